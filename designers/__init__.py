@@ -1,0 +1,1 @@
+"""Feedback designers that emit simblocks blocks and checks."""

@@ -1,0 +1,1 @@
+"""Block-diagram simulation for control engineers."""

@@ -1,0 +1,49 @@
+"""What a check is, and what it returns."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+from .._curves import Curve
+from .._spec import Spec
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of one check.
+
+    Attributes
+    ----------
+    check : str
+        What was checked.
+    passed : bool
+        Whether it held.
+    margin : float
+        The room left in the worst case, in the units of what is checked. Negative when violated.
+    time : float
+        When the worst case occurred.
+    signal : str
+        The signal that was judged.
+    detail : str
+        The worst case in words.
+    """
+
+    check: str
+    passed: bool
+    margin: float
+    time: float
+    signal: str = ""
+    detail: str = ""
+
+
+Judge = Generator[None, Curve | None, Verdict]
+"""Receives the signal's curve stretch by stretch, then None, and then returns the verdict."""
+
+
+class Check(Spec):
+    """A claim about a signal, judged on its continuous trajectory and not on the samples."""
+
+    signal: str
+
+    def _judge(self, width: int) -> Judge:
+        """Judge one run. Up to its first `yield`, this may refuse a signal of the wrong width."""
+        raise NotImplementedError

@@ -1,0 +1,23 @@
+import os
+
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(_name, "1")  # the matrices are small, and the tests run in parallel
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+from pathlib import Path  # noqa: E402
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_plants():
+    """The folder of other people's plants. Tests that need it are skipped where it is absent."""
+    default = Path(__file__).parents[2] / "shared" / "plants"
+    folder = Path(os.environ.get("SIMBLOCKS_PLANTS", default))
+    if not folder.is_dir():
+        pytest.skip("the public plants are absent; set SIMBLOCKS_PLANTS to their folder")
+    return folder
