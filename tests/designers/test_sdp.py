@@ -1,0 +1,83 @@
+import subprocess
+import sys
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.linalg import solve_continuous_lyapunov
+
+from designers._sdp import above, is_definite, solve
+
+pytestmark = pytest.mark.filterwarnings("error")
+UNSTABLE = np.array([[0.1, 1], [0, -2]])
+STABLE = np.array([[-0.1, 1], [0, -2]])
+
+
+def lyapunov(A, margin):
+    P = cp.Variable((2, 2), symmetric=True)
+    strict = [P, -(A.T @ P + P @ A)]
+    return cp.Problem(cp.Minimize(cp.trace(P)), [above(M, margin) for M in strict]), strict
+
+
+@pytest.mark.parametrize("solver", ["auto", "clarabel", "scs"])
+@pytest.mark.parametrize("margin", [1, 1e-6, 1e-10, 0])
+def test_the_lyapunov_inequality_of_an_unstable_matrix_is_never_solved(solver, margin):
+    problem, strict = lyapunov(UNSTABLE, margin)
+    assert not solve(problem, solver, definite=strict)
+
+
+def test_a_false_optimal_is_rejected():
+    problem, strict = lyapunov(UNSTABLE, 1e-6)
+    loose = {"scs": {"eps_abs": 1e-5, "eps_rel": 1e-5}}
+    outcome = solve(problem, "scs", definite=strict, settings=loose)
+    assert problem.status == "optimal"
+    assert outcome.status == "rejected"
+    assert "SCS" in outcome.detail
+
+
+@pytest.mark.parametrize("solver", ["auto", "clarabel", "scs"])
+def test_the_least_solution_is_that_of_the_lyapunov_equation(solver):
+    A = STABLE / 10
+    problem, strict = lyapunov(A, 1)
+    outcome = solve(problem, solver, definite=strict)
+    assert outcome and outcome.accurate
+    assert strict[0].value == pytest.approx(solve_continuous_lyapunov(A.T, -np.eye(2)), rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+def test_statuses(solver):
+    x = cp.Variable()
+    assert solve(cp.Problem(cp.Minimize(x), [x >= 1, x <= 0]), solver).status == "infeasible"
+    assert solve(cp.Problem(cp.Minimize(x), [x <= 0]), solver).status == "unbounded"
+    assert solve(cp.Problem(cp.Minimize(x), [x >= 0]), solver, accept=bool).status == "rejected"
+
+
+def test_an_iteration_limit_is_flagged_without_a_warning():
+    problem, strict = lyapunov(STABLE, 1)
+    assert not solve(problem, "scs", definite=strict, settings={"scs": {"max_iters": 2}}).accurate
+
+
+@pytest.mark.parametrize("error", [cp.SolverError, type("PanicException", (BaseException,), {})])
+def test_auto_turns_to_scs_when_clarabel_breaks_down(monkeypatch, error):
+    original = cp.Problem.solve
+
+    def breaking(self, solver, **options):
+        if solver == "CLARABEL":
+            raise error("no")
+        return original(self, solver=solver, **options)
+
+    monkeypatch.setattr(cp.Problem, "solve", breaking)
+    problem, strict = lyapunov(STABLE, 1)
+    assert solve(problem, "clarabel", definite=strict).status == "failed"
+    assert solve(problem, definite=strict).detail == "SCS reported optimal"
+
+
+def test_definiteness_does_not_depend_on_units():
+    assert is_definite(np.diag([1e-20, 1e20]))
+    assert not is_definite(np.ones((2, 2)))
+    assert not is_definite(np.array([[1, np.nan], [np.nan, 1]]))
+
+
+def test_cvxpy_is_not_loaded_on_import():
+    code = "import sys, designers._sdp; sys.exit('cvxpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
