@@ -1,0 +1,38 @@
+"""Exit codes, and the one place that turns an error into a code and a plain message."""
+
+import sys
+import traceback
+
+from .._errors import ModelError, SimulationError
+from .output import printable
+
+PASSED, CHECK_FAILED, BAD_INPUT, RUN_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+
+EXIT_CODES = (
+    "Exit codes: 0 when all checks pass, 1 when one fails, 2 on bad input, "
+    "3 when a design or a simulation fails."
+)
+
+
+def explain(error: Exception) -> tuple[int, str]:
+    """The exit code for an error, and what to tell the user."""
+    # simblocks does not import the designers, so it knows their error by its name.
+    from_designer = any(cls.__name__ == "DesignError" for cls in type(error).__mro__)
+    if from_designer or isinstance(error, SimulationError):
+        return RUN_FAILED, str(error)
+    if isinstance(error, ModelError):
+        return BAD_INPUT, str(error)
+    if isinstance(error, OSError):
+        named = error.filename is not None and error.strerror
+        return BAD_INPUT, f"{error.filename}: {error.strerror}." if named else str(error)
+    if isinstance(error, MemoryError):
+        return RUN_FAILED, "Out of memory. Record fewer signals or samples, or write to a log."
+    trace = "".join(traceback.format_exception(error))
+    return RUN_FAILED, f"This is a fault in simblocks or a plugin. Please report it.\n{trace}"
+
+
+def complain(message: str, level: str = "error") -> None:
+    """Write a message to standard error, after whatever is still waiting on standard output."""
+    sys.stdout.flush()
+    lines = "\n".join(map(printable, message.splitlines()))
+    print(f"simblocks: {level}: {lines}", file=sys.stderr)
