@@ -1,0 +1,191 @@
+"""What a designer is, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+from os import PathLike
+from typing import Any, ClassVar
+
+import numpy as np
+
+import simblocks as sb
+from simblocks._spec import Array, Spec, arguments
+from simblocks.checks import Check
+
+from ._errors import DesignError
+from ._plant import Plant, as_plant, decay_rates, name_poles
+from ._verification import Trial, Verification, run_trials
+
+
+class Designer(Spec):
+    """An immutable specification of a feedback law. A subclass supplies ``_design(plant)``."""
+
+    _error = DesignError
+
+    def design(self, plant: Any) -> "Design":
+        """Design the law for a plant.
+
+        Parameters
+        ----------
+        plant : linear system
+            A `StateSpace`, `TransferFunction` or `ZeroPoleGain` block, a python-control or SciPy
+            system, or a tuple ``(A, B)``, ``(A, B, C)`` or ``(A, B, C, D)``.
+
+        Raises
+        ------
+        DesignError
+            If the plant is not valid, or no gain was found that does what was asked.
+        """
+        return self._design(as_plant(plant, type(self).__name__))
+
+    def _design(self, plant: Plant) -> "Design":
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """A feedback law, with what it claims.
+
+    Attributes
+    ----------
+    designer : Designer
+        The specification that made it.
+    plant : Plant
+        The plant's ``A``, ``B``, ``C``, ``D`` and ``dt``.
+    K : 2-D array
+        The gain, for ``u = -K x`` or ``u = -K y``.
+    poles : complex array
+        The poles of the closed loop, as achieved.
+    metrics : dict
+        Figures of merit, by name.
+    """
+
+    designer: Designer
+    plant: Plant
+    K: Array
+    poles: Array
+    metrics: Mapping[str, Any] = field(default_factory=dict)
+
+    _measured: ClassVar[str] = "x"
+
+    def __post_init__(self) -> None:
+        for name, array in (
+            ("K", np.array(self.K, dtype=float, ndmin=2)),
+            ("poles", np.array(self.poles, dtype=complex, ndmin=1)),
+        ):
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+    @property
+    def F(self) -> Array:
+        """The gain as the papers write it, for ``u = F x``."""
+        return 0.0 - self.K
+
+    @property
+    def claims(self) -> tuple[Check, ...]:
+        """What the design promises, as checks on the state ``x`` and the law's output ``v``."""
+        return self._claims_on(self._measured, "v")
+
+    def block(self) -> Any:
+        """The law as a block. Its output is u itself, so it is wired in with no sign."""
+        return self._controller()._with_origin(self._record())
+
+    def verify(self, log: str | PathLike[str] | None = None) -> Verification:
+        """Build the closed loop, and test each claim by simulation.
+
+        Parameters
+        ----------
+        log : path, optional
+            Where to write the worst run, with the verdicts, the design, and the starts and
+            margins of all runs.
+        """
+        return run_trials(self._trials(), self._record(), log)
+
+    def _claims_on(self, measured: str, control: str) -> tuple[Check, ...]:
+        """The claims, for a loop in which the law reads `measured` and gives `control`."""
+        return (sb.checks.Converges(measured),)
+
+    def _controller(self) -> Any:
+        """The block that computes u."""
+        return sb.Gain(self.F)
+
+    def _loop(self) -> Any:
+        """The linear closed loop, with the state ``x`` and the law ``v``."""
+        return sb.Diagram(x=self.plant.state_block()("v"), v=self.block()("x"))
+
+    def _horizon(self) -> float:
+        """A time within which the slowest mode shrinks by e^-20, and deadbeat modes die."""
+        dt = self.plant.dt
+        rate = float(decay_rates(self.poles, dt).min())
+        time = (20.0 + 2 * np.log(len(self.poles))) / rate if rate > 0 else 100 * (dt or 1.0)
+        return float(time if dt is None else dt * (np.ceil(time / dt) + 2 * len(self.poles)))
+
+    def _trials(self) -> list[Trial]:
+        """The simulations that `verify` runs: by default, the claims from each unit state."""
+        return [Trial(self._loop(), self._horizon(), self.claims, {"x": np.eye(self.plant.n)})]
+
+    def _record(self) -> dict[str, Any]:
+        """What a log keeps of the design: a nested dict of text, numbers, lists and arrays."""
+        return {
+            "designer": type(self.designer).__name__,
+            "arguments": _plain(arguments(self.designer)),
+            "K": self.K,
+            "poles": self.poles,
+            "open_loop_poles": np.linalg.eigvals(self.plant.A).astype(complex),
+            "dt": self.plant.dt,
+            "metrics": _plain(self.metrics),
+        }
+
+    def _summary(self) -> dict[str, str]:
+        """The rows of the printed summary."""
+        plant = self.plant
+        domain = "continuous" if plant.dt is None else f"sampled every {plant.dt:g}"
+        states, inputs = (
+            f"{k} {w}{'s' * (k != 1)}" for k, w in [(plant.n, "state"), (plant.m, "input")]
+        )
+        return {
+            "plant": f"{states}, {inputs}, {domain}",
+            f"K (u = -K {self._measured})": as_text(self.K),
+            "poles": name_poles(np.sort_complex(self.poles)),
+            **{name: as_text(value) for name, value in self.metrics.items()},
+        }
+
+    def __repr__(self) -> str:
+        rows = self._summary()
+        width = max(map(len, rows)) + 2
+        lines = (
+            f"  {name:{width}}" + text.replace("\n", "\n  " + " " * width)
+            for name, text in rows.items()
+        )
+        return "\n".join([f"{type(self.designer).__name__} design", *lines])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{escape(name)}</th>'
+            f'<td style="text-align:left"><pre style="margin:0">{escape(text)}</pre></td></tr>'
+            for name, text in self._summary().items()
+        )
+        return (
+            f"<table><caption>{escape(type(self.designer).__name__)} design</caption>{rows}</table>"
+        )
+
+
+def as_text(value: Any) -> str:
+    """A number or a matrix, to six digits."""
+    if isinstance(value, np.ndarray):
+        return np.array2string(value, precision=6, threshold=120, max_line_width=100)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return {"kind": type(value).__name__, **_plain(arguments(value))}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float | complex | np.ndarray):
+        return value
+    return getattr(value, "__qualname__", repr(value))
