@@ -1,0 +1,74 @@
+"""Tables as aligned text and as HTML. Text from users and files stays text in both."""
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .checks import Verdict
+
+VERDICT_HEADER = ("verdict", "margin", "time", "check", "worst case")
+
+
+def printable(text: str) -> str:
+    """Text from a file, with control characters spelt out so that they cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _cells(
+    header: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> tuple[list[list[str]], list[bool]]:
+    """The header and rows as text, and for each column whether it holds numbers."""
+    body = [list(row) for row in rows]
+    cells = [
+        [f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
+        for row in [header, *body]
+    ]
+    columns = range(len(header))
+    return cells, [any(isinstance(row[k], int | float) for row in body) for k in columns]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Aligned columns. Floats get six digits, and columns of numbers are set to the right."""
+    cells, numeric = _cells(header, rows)
+    for column, right in enumerate(numeric):
+        width = max(len(row[column]) for row in cells)
+        for row in cells:
+            row[column] = row[column].rjust(width) if right else row[column].ljust(width)
+    return "\n".join("  ".join(row).rstrip() for row in cells)
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """The same table in HTML. A header of empty texts is left out."""
+    (head, *body), numeric = _cells(header, rows)
+
+    def line(tag: str, row: list[str]) -> str:
+        cells = (
+            f'<{tag} style="text-align:{"right" if right else "left"}">{escape(cell)}</{tag}>'
+            for cell, right in zip(row, numeric, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>\n"
+
+    top = f"<thead>{line('th', head)}</thead>" if any(head) else ""
+    return f"<table>{top}<tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
+
+
+def verdict_rows(verdicts: Iterable["Verdict"]) -> list[tuple[Any, ...]]:
+    """One row for each verdict, under `VERDICT_HEADER`."""
+    return [
+        (
+            "pass" if v.passed else "FAIL",
+            v.margin,
+            "" if math.isnan(v.time) else v.time,
+            v.check,
+            v.detail,
+        )
+        for v in verdicts
+    ]
+
+
+def verdict_table(verdicts: Iterable["Verdict"]) -> str:
+    """One row for each verdict, with its margin and its worst time."""
+    rows = verdict_rows(verdicts)
+    return table(VERDICT_HEADER, rows) if rows else "No checks."
