@@ -1,5 +1,21 @@
 """Claims about a run, judged on the continuous trajectory."""
 
 from ._base import Check, Verdict
+from ._bounds import InEllipsoid, InPolyhedron, NeverSaturates, PeakNorm, Within
+from ._convergence import Converges
+from ._step import Overshoot, RiseTime, SettlingTime, SteadyStateError
 
-__all__ = ["Check", "Verdict"]
+__all__ = [
+    "Check",
+    "Converges",
+    "InEllipsoid",
+    "InPolyhedron",
+    "NeverSaturates",
+    "Overshoot",
+    "PeakNorm",
+    "RiseTime",
+    "SettlingTime",
+    "SteadyStateError",
+    "Verdict",
+    "Within",
+]

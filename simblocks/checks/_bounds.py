@@ -1,0 +1,329 @@
+"""Checks that a signal stays inside a set. They stream, so they need no memory of the run."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Generator
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+
+from .._curves import Curve
+from .._diagram import leaves
+from .._spec import Array, Limits, Matrix, NonNegative, Positive, Vector
+from ._base import Check, Judge, Verdict
+
+OF_LIMIT, OF_PEAK = 1e-11, 1e-13
+"""Rounding error: these shares of the limit, and of the signal's largest size so far."""
+
+Worst = tuple[bool, float, float, int]
+"""Whether a limit was broken, the excess over it, the time, and the row of that limit."""
+
+
+class Bound(Check):
+    """A check that holds at every instant from `start` to `stop`."""
+
+    _: KW_ONLY
+    start: NonNegative = 0.0
+    stop: NonNegative | None = None
+    tolerance: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.stop is not None and self.stop < self.start:
+            self._refuse(f"stop is {self.stop:g}, which is before start, {self.start:g}.")
+
+    def _watch(
+        self, rows: Callable[[Curve], tuple[Curve, Array | float]], allowance: Array
+    ) -> Generator[None, Curve | None, Worst | float]:
+        """The worst excess, or the time at which the run ended if that was before the window did.
+
+        `rows` gives the excess over each limit, and the rounding error in it on each interval.
+        """
+        worst: Worst = (False, -math.inf, math.nan, 0)
+        end, whole = -math.inf, self.start == 0 and self.stop is None
+        while (curve := (yield)) is not None:
+            end = float(curve.stop[-1])
+            part = (
+                curve
+                if whole
+                else curve.between(self.start, math.inf if self.stop is None else self.stop)
+            )
+            if part is None:
+                continue
+            excess, rounding = rows(part)
+            if not np.isfinite(excess.coefficients).all():
+                k, _, row = np.argwhere(~np.isfinite(excess.coefficients))[0]
+                found = True, math.inf, float(part.start[k]), int(row)
+            elif (found := (False, *excess.maximum()))[1] > 0:
+                found = _beyond_rounding(excess, allowance + rounding, found)
+            if found[:2] > worst[:2]:
+                worst = found
+        return worst if worst[0] or end >= (self.stop or self.start) * (1 - 1e-12) else end
+
+    def _verdict(
+        self, claim: str, worst: Worst | float, words: Callable[[float, int], tuple[float, str]]
+    ) -> Verdict:
+        """`words` turns the excess and its row into the margin and a sentence."""
+        if self.stop is not None:
+            claim += f" from t = {self.start:g} to {self.stop:g}"
+        elif self.start:
+            claim += f" from t = {self.start:g}"
+        if not isinstance(worst, tuple):
+            detail = f"not judged: the run ends at t = {max(worst, 0):g}"
+            return Verdict(claim, False, math.nan, max(worst, 0.0), self.signal, detail)
+        broken, excess, time, row = worst
+        margin, detail = words(excess, row)
+        return Verdict(
+            claim, not broken, margin if broken else max(0.0, margin), time, self.signal, detail
+        )
+
+    def _half_spaces(self, A: Array, b: Array) -> Generator[None, Curve | None, Worst | float]:
+        peak, weights = np.zeros(A.shape[1]), OF_PEAK * np.abs(A.T)
+
+        def rows(curve: Curve) -> tuple[Curve, Array]:
+            sizes = np.maximum.accumulate(np.abs(curve.coefficients).sum(axis=1))
+            peak[:] = (sizes := np.maximum(sizes, peak))[-1]
+            return curve.affine(A, -b), sizes @ weights
+
+        return self._watch(rows, OF_LIMIT * np.abs(b) + self.tolerance)
+
+
+def per_entry(check: Check, name: str, width: int) -> Array:
+    """A check's argument with one entry for each of the signal's, from that many or from one."""
+    values = getattr(check, name)
+    if len(values) not in (1, width):
+        check._refuse(f"{name} has {len(values)} entries, but {check.signal!r} has width {width}.")
+    return values if len(values) == width else values.repeat(width)
+
+
+def _beyond_rounding(excess: Curve, allowance: Array, found: Worst) -> Worst:
+    allowance = np.broadcast_to(allowance, excess.coefficients[:, 0].shape)
+    if found[1] > allowance[:, found[3]].max():
+        return True, *found[1:]
+    lowered = excess.coefficients.copy()
+    lowered[:, 0] -= allowance
+    height, time, row = Curve(excess.start, excess.stop, lowered).maximum()
+    if height <= 0:
+        return found
+    return (
+        True,
+        height + float(allowance[min(excess.stop.searchsorted(time), len(lowered) - 1), row]),
+        time,
+        row,
+    )
+
+
+def brief(values: Array) -> str:
+    """A number, or a short list of them."""
+    shown = [f"{value:g}" for value in values[:6]] + ["..."] * (len(values) > 6)
+    return shown[0] if len(values) == 1 else f"[{', '.join(shown)}]"
+
+
+class Within(Bound):
+    """``lower <= signal <= upper``. The margin is the least distance to a limit.
+
+    Parameters
+    ----------
+    signal : str
+        The signal to judge.
+    lower, upper : float or vector
+        The limits, for all entries or for each. An infinity means no limit.
+    start, stop : float
+        The times between which to judge. By default, the whole run.
+    tolerance : float
+        An excess to let pass, beyond rounding error.
+    """
+
+    lower: Limits = -math.inf
+    upper: Limits = math.inf
+
+    def _validate(self) -> None:
+        if 1 not in (sizes := (len(self.lower), len(self.upper))) and sizes[0] != sizes[1]:
+            self._refuse(f"lower has {sizes[0]} entries, but upper has {sizes[1]}.")
+        if ((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)).any():
+            self._refuse(
+                f"no value lies from lower, {brief(self.lower)}, to upper, {brief(self.upper)}."
+            )
+        if isinstance(self, NeverSaturates):
+            return
+        if np.isinf(self.lower).all() and np.isinf(self.upper).all():
+            self._refuse("give a finite lower or upper limit, or the check could never fail.")
+
+    def _claim(self) -> str:
+        return f"{self.signal} within {brief(self.lower)} and {brief(self.upper)}"
+
+    def _judge(self, width: int) -> Judge:
+        b = np.concatenate([per_entry(self, "upper", width), -per_entry(self, "lower", width)])
+        if not len(kept := np.flatnonzero(np.isfinite(b))):
+            self._refuse(
+                f"{self.signal!r} is no Saturation block with fixed limits, so give lower and upper."
+            )
+        A = np.zeros((len(kept), width))
+        A[np.arange(len(kept)), kept % width] = np.where(kept < width, 1, -1)
+
+        def words(excess: float, row: int) -> tuple[float, str]:
+            side, sign = ("upper", 1) if kept[row] < width else ("lower", -1)
+            name = self.signal if width == 1 else f"entry {kept[row] % width}"
+            value, limit = sign * (b[kept[row]] + excess) + 0.0, sign * b[kept[row]] + 0.0
+            return -excess, f"{name} reaches {value:.8g}; the {side} limit is {limit:.8g}"
+
+        return self._verdict(self._claim(), (yield from self._half_spaces(A, b[kept])), words)
+
+
+class NeverSaturates(Within):
+    """The command to an actuator never exceeds the actuator's limits.
+
+    Parameters
+    ----------
+    signal : str
+        A `Saturation` block, whose input is then judged against its limits; or the command.
+    lower, upper : float or vector
+        The limits, where `signal` is the command.
+    start, stop : float
+        The times between which to judge. By default, the whole run.
+    tolerance : float
+        An excess to let pass, beyond rounding error.
+    """
+
+    def _in(self, diagram: Any) -> Check:
+        name = self.signal.partition("[")[0]
+        wired = next((wired for path, wired in leaves(diagram) if path == name), None)
+        if wired is None or type(wired.block).__name__ != "Saturation":
+            return self
+        if name != self.signal or len(wired.inputs) != 1:
+            self._refuse(
+                f"{self.signal!r} is already saturated, so it would always pass. "
+                f"Judge its command, {wired.inputs[0]!r}, and give lower and upper."
+            )
+        given = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
+        limits = {} if given else {"lower": wired.block.lower, "upper": wired.block.upper}
+        command = name[: name.rfind(".") + 1] + wired.inputs[0]
+        return dataclasses.replace(self, signal=command, **limits)
+
+    def _claim(self) -> str:
+        return f"{self.signal} never saturates"
+
+
+class InPolyhedron(Bound):
+    """``A @ signal <= b``. The margin is the least entry of ``b - A @ signal``.
+
+    Parameters
+    ----------
+    signal : str
+        The signal to judge.
+    A : matrix
+        A row for each half-space.
+    b : vector
+        Their bounds.
+    start, stop : float
+        The times between which to judge. By default, the whole run.
+    tolerance : float
+        An excess to let pass, beyond rounding error.
+    """
+
+    A: Matrix
+    b: Vector
+
+    def _validate(self) -> None:
+        if self.A.ndim < 2:
+            self.A = self.A.reshape(1 if len(self.b) == 1 else self.A.size, -1)
+        if len(self.A) != len(self.b):
+            self._refuse(f"A has {len(self.A)} rows, but b has {len(self.b)} entries.")
+
+    def _judge(self, width: int) -> Judge:
+        if self.A.shape[1] != width:
+            self._refuse(f"A has {self.A.shape[1]} columns, but {self.signal!r} has width {width}.")
+
+        def words(excess: float, row: int) -> tuple[float, str]:
+            return (
+                -excess,
+                f"row {row} reaches {self.b[row] + excess:.8g}; its bound is {self.b[row]:.8g}",
+            )
+
+        worst = yield from self._half_spaces(self.A, self.b)
+        return self._verdict(f"{self.signal} stays in the polyhedron", worst, words)
+
+
+class InEllipsoid(Bound):
+    """``(signal - center)' P (signal - center) <= level``. The margin is in the units of `level`.
+
+    Parameters
+    ----------
+    signal : str
+        The signal to judge.
+    P : matrix
+        Symmetric and positive semidefinite.
+    level : float
+        The bound.
+    center : float or vector
+        The centre of the ellipsoid.
+    start, stop : float
+        The times between which to judge. By default, the whole run.
+    tolerance : float
+        An excess to let pass, beyond rounding error.
+    """
+
+    P: Matrix
+    level: Positive = 1.0
+    center: Vector = 0.0
+
+    def _validate(self) -> None:
+        P = self.P = np.atleast_2d(self.P)
+        if not P.size or P.shape[0] != P.shape[1]:
+            self._refuse(f"P must be a square matrix, but has shape {P.shape}.")
+        if np.abs(P - P.T).max() > 1e-8 * np.abs(P).max():
+            self._refuse("P must be symmetric.")
+        if (least := np.linalg.eigvalsh(P)[0]) < -1e-12 * np.abs(P).max() or not P.any():
+            self._refuse(f"P has the eigenvalue {least:.4g}, so it describes no ellipsoid.")
+
+    def _judge(self, width: int) -> Judge:
+        if len(self.P) != width:
+            self._refuse(f"P has {len(self.P)} rows, but {self.signal!r} has width {width}.")
+        center = per_entry(self, "center", width)
+
+        def form(values: Array) -> Array:
+            return np.einsum("...i,...i", (values - center) @ self.P, values - center) - self.level
+
+        def words(excess: float, row: int) -> tuple[float, str]:
+            return (
+                -excess,
+                f"the form reaches {self.level + excess:.8g}; the level is {self.level:.8g}",
+            )
+
+        allowance = np.array([2 * OF_LIMIT * self.level + self.tolerance])
+        worst = yield from self._watch(lambda curve: (curve.quadratic(form), 0.0), allowance)
+        return self._verdict(f"{self.signal} stays in the ellipsoid", worst, words)
+
+
+class PeakNorm(Bound):
+    """The Euclidean norm of the signal never exceeds `limit`. The margin is the room left.
+
+    Parameters
+    ----------
+    signal : str
+        The signal to judge.
+    limit : float
+        The largest norm allowed.
+    start, stop : float
+        The times between which to judge. By default, the whole run.
+    tolerance : float
+        An excess to let pass, beyond rounding error.
+    """
+
+    limit: Positive
+
+    def _judge(self, width: int) -> Judge:
+        def form(values: Array) -> Array:
+            return np.einsum("...i,...i", values, values)
+
+        def words(square: float, row: int) -> tuple[float, str]:
+            peak = math.sqrt(max(square, 0.0))
+            return self.limit - peak, f"the norm reaches {peak:.8g}"
+
+        # The square itself is tracked, so that a peak far below the limit keeps its digits.
+        allowed = np.array([self.limit * (1 + OF_LIMIT) + self.tolerance])
+        with np.errstate(over="ignore"):
+            allowed = allowed**2
+        worst = yield from self._watch(lambda curve: (curve.quadratic(form), 0.0), allowed)
+        return self._verdict(f"norm of {self.signal} at most {self.limit:.6g}", worst, words)

@@ -1,0 +1,61 @@
+"""The check that a signal ends near a given value."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from .._curves import Curve
+from .._spec import NonNegative, Positive, Vector
+from ._base import Check, Judge, Verdict
+from ._bounds import OF_LIMIT, brief, per_entry
+
+
+class Converges(Check):
+    """The signal comes near a value and stays there. The margin is a Euclidean distance.
+
+    Parameters
+    ----------
+    signal : str
+        The signal to judge.
+    to : float or vector
+        The value.
+    tolerance : float, optional
+        How near. By default, a thousandth of the greatest distance during the run.
+    by : float, optional
+        The time from which it must be that near. By default, the last tenth of the run.
+    """
+
+    to: Vector = 0.0
+    tolerance: Positive | None = None
+    by: NonNegative | None = None
+
+    def _judge(self, width: int) -> Judge:
+        target = per_entry(self, "to", width)
+        peak, end, worst = 0.0, 0.0, (-math.inf, math.nan, 0)
+        recent: deque[Curve] = deque()
+        while (curve := (yield)) is not None:
+            squares = curve.quadratic(lambda y: np.einsum("...i,...i", y - target, y - target))
+            end = float(curve.stop[-1])
+            if self.tolerance is None:
+                peak = max(peak, squares.maximum()[0])
+            if self.by is None:
+                recent.append(squares)
+                while recent[0].stop[-1] < 0.9 * end:
+                    recent.popleft()
+            elif late := squares.between(self.by, math.inf):
+                worst = max(worst, late.maximum(), key=lambda found: found[0])
+        if recent and (late := Curve.join(recent).between(0.9 * end, math.inf)):
+            worst = late.maximum()
+        claim = f"{self.signal} converges to {brief(self.to)}"
+        claim += "" if self.tolerance is None else f" within {self.tolerance:g}"
+        claim += "" if self.by is None else f" by t = {self.by:g}"
+        if worst[0] == -math.inf:
+            detail = f"not judged: the run ends at t = {end:g}"
+            return Verdict(claim, False, math.nan, end, self.signal, detail)
+        distance = math.sqrt(max(worst[0], 0.0))
+        allowed = self.tolerance or max(1e-3 * math.sqrt(peak), OF_LIMIT * math.hypot(*target))
+        passed = distance <= allowed * (1 + OF_LIMIT) < math.inf
+        margin = max(0.0, allowed - distance) if passed else allowed - distance
+        detail = f"still {distance:.3g} away; {allowed:.3g} is allowed"
+        return Verdict(claim, passed, margin, worst[1], self.signal, detail)
