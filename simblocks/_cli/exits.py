@@ -4,7 +4,7 @@ import sys
 import traceback
 
 from .._errors import ModelError, SimulationError
-from .output import printable
+from .._tables import printable
 
 PASSED, CHECK_FAILED, BAD_INPUT, RUN_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 

@@ -1,14 +1,11 @@
-"""What the commands print: tables for people, and JSON for programs."""
+"""What the commands print for programs: strict JSON."""
 
 import argparse
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from ..checks import Verdict
+from collections.abc import Mapping
+from typing import Any
 
 
 def add_json_option(parser: argparse.ArgumentParser) -> None:
@@ -46,40 +43,3 @@ def jsonable(value: Any) -> Any:
 def print_json(value: Any) -> None:
     """Print one JSON document."""
     print(json.dumps(jsonable(value), indent=2, allow_nan=False))
-
-
-def printable(text: str) -> str:
-    """Text from a file, with control characters spelt out so that they cannot steer a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Aligned columns. Floats get six digits, and columns of numbers are set to the right."""
-    body = [list(row) for row in rows]
-    cells = [
-        [f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
-        for row in [header, *body]
-    ]
-    for column in range(len(header)):
-        width = max(len(row[column]) for row in cells)
-        numeric = any(isinstance(row[column], int | float) for row in body)
-        for row in cells:
-            row[column] = row[column].rjust(width) if numeric else row[column].ljust(width)
-    return "\n".join("  ".join(row).rstrip() for row in cells)
-
-
-def verdict_table(verdicts: Iterable["Verdict"]) -> str:
-    """One row for each verdict, with its margin and its worst time."""
-    rows = [
-        (
-            "pass" if v.passed else "FAIL",
-            v.margin,
-            "" if math.isnan(v.time) else v.time,
-            v.check,
-            v.detail,
-        )
-        for v in verdicts
-    ]
-    return (
-        table(("verdict", "margin", "time", "check", "worst case"), rows) if rows else "No checks."
-    )
