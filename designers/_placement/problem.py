@@ -1,0 +1,138 @@
+"""What both placement designers do before and after their search."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simblocks._spec import Array
+
+from .._errors import DesignError
+from .._norms import stability_margins
+from .._plant import EPS, Plant, name_poles, require_pole_count
+from .._staircase import Staircase, movable_poles, require_stabilisable, staircase
+from .family import Family, inverse, placing_family
+from .jordan import neighbourhoods, pole_units
+
+_GAPS = (1e-12, 1e-2)  # equal poles are chained; if that fails, so are close ones
+
+
+class Placed(NamedTuple):
+    """A gain that passed the recheck, with ``(A + B F) X = X S``."""
+
+    F: Array
+    X: Array
+    S: Array
+    poles: Array
+    error: float
+    history: Array
+
+
+class Candidate(NamedTuple):
+    """A gain that a search proposes, with its eigenvectors and the course of its index."""
+
+    F: Array
+    X: Array
+    history: Iterable[float]
+
+
+def progress_bar(rounds: range, owner: str, show: bool | None) -> Any:
+    """A bar over the rounds. Unless told otherwise, it shows on a terminal after a second."""
+    from tqdm import tqdm
+
+    if show is None:
+        return tqdm(rounds, owner, leave=False, disable=None, delay=1.0)
+    return tqdm(rounds, owner, leave=False, disable=not show)
+
+
+def place(
+    plant: Plant,
+    poles: Array,
+    tolerance: float,
+    owner: str,
+    search: Callable[[Family], Iterable[Candidate]],
+) -> Placed:
+    """The first of the search's candidates that places the poles, or an error with the cause."""
+    stable = stability_margins(poles, plant.dt is not None).min() > 0
+    form = staircase(plant.A, plant.B)
+    if len(poles) != form.order:
+        require_pole_count(poles, plant.n, owner)
+    if form.order < plant.n and (stable or len(poles) < plant.n):
+        require_stabilisable(plant, owner)
+    movable = poles if len(poles) == form.order else movable_poles(form, poles, owner)
+    closest, tried = None, set()
+    for gap in _GAPS:
+        family = placing_family(plant, form, movable, gap)
+        if family.S.tobytes() in tried:
+            continue
+        tried.add(family.S.tobytes())
+        for candidate in search(family):
+            placed = _recheck(plant, family, candidate, poles)
+            if placed.error <= tolerance and not (stable and _unstable(placed, plant)):
+                return placed
+            closest = placed if closest is None or placed.error < closest.error else closest
+    raise DesignError(f"{owner}: {_cause(plant, form, closest, tolerance)}")
+
+
+def _unstable(placed: Placed, plant: Plant) -> bool:
+    return bool(stability_margins(placed.poles, plant.dt is not None).min() <= 0)
+
+
+def _recheck(plant: Plant, family: Family, candidate: Candidate, asked: Array) -> Placed:
+    """Measure the worst relative error of a pole, from A, B and F.
+
+    Rounding alone scatters the computed eigenvalues of a chain of length k by the k-th root of
+    the machine precision. So a chain is judged by its residual and by the mean of its eigenvalues.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    F, X, S, targets = candidate.F, candidate.X, family.S, family.poles
+    closed = plant.A + plant.B @ F
+    found = np.linalg.eigvals(closed).astype(complex)
+    found = found[linear_sum_assignment(np.abs(targets[:, None] - found) ** 2)[1]]
+    misses = np.abs(found - targets)
+    units = pole_units(targets, plant.dt)
+    chained = np.array([chain.defective for chain in family.chains])[family.chain_of_column]
+    if chained.any():
+        residual = inverse(X) @ (closed @ X - X @ S)
+        for group in neighbourhoods(targets, _GAPS[-1] * units):
+            if chained[group].any():
+                columns = np.isin(family.chain_of_column, family.chain_of_column[group])
+                drift = abs(np.mean(found[columns] - targets[columns]))
+                misses[group] = max(np.abs(residual[np.ix_(columns, columns)]).max(), drift)
+    first = linear_sum_assignment(np.abs(asked[:, None] - targets) ** 2)[1]
+    found = np.concatenate([found[first], np.delete(found, first)])
+    history = np.array(list(candidate.history))
+    return Placed(F, X, S, found, float((misses / units).max()), history)
+
+
+def _cause(plant: Plant, form: Staircase, closest: Placed | None, tolerance: float) -> str:
+    usable = closest is not None and closest.error < 0.1 and not _unstable(closest, plant)
+    if closest is None:
+        finding = "their eigenvectors are dependent to working precision"
+    else:
+        size = np.linalg.norm(closest.F, 2)
+        finding = f"the best gain found, of norm {size:.2g}, "
+        if closest.error > tolerance:
+            finding += f"misses one by {closest.error:.2g} of its size (tolerance={tolerance:g})"
+        if _unstable(closest, plant):
+            finding += " and " * (closest.error > tolerance) + "leaves the computed loop unstable"
+    k, r = form.order, form.steps[0] if form.steps else 0
+    cause = f"Moving {k} poles with {r} independent input{'s' * (r != 1)} makes them too sensitive."
+    if k and len(weak := _barely_reached(form.A[:k, :k], form.B[:k])):
+        cause = f"The inputs barely reach the modes at {name_poles(weak, 6)}."
+    return (
+        f"the poles cannot be held in double precision: {finding}. {cause} Keep more poles at or "
+        "near their open-loop values, add inputs, or use LQR, which leaves the poles free."
+        + " If this error is good enough, raise tolerance."
+        * usable
+    )
+
+
+def _barely_reached(A: Array, B: Array) -> Array:
+    """The modes that a relative change of 1e-8 in the plant would make uncontrollable."""
+    modes = np.linalg.eigvals(A)
+    size = np.linalg.norm(A, 2) or 1.0
+    B = B / np.maximum(np.linalg.norm(B, axis=0), 1e-300)
+    pencils = (np.hstack([(A - mode * np.eye(len(A))) / size, B]) for mode in modes)
+    return modes[[np.linalg.svd(M, compute_uv=False)[-1] < np.sqrt(EPS) for M in pencils]]

@@ -1,0 +1,147 @@
+"""The multi-start search of OptimalPlacement."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+
+from simblocks._spec import Array
+
+from .._bfgs import Descent, evaluate, minimise
+from .._plant import EPS, Plant
+from .conditioning import best_conditioned
+from .family import Family, idle_inputs, inverse
+from .indices import Index, Loop
+from .jordan import pole_units
+from .problem import Candidate
+
+_EXPLORE, _SHARPEN = 8.0, (32.0, 128.0)  # the exponents of the smooth forms
+_FINALISTS, _POLISHED = 6, 2
+
+
+class Search:
+    """An index as a function of one vector.
+
+    That vector holds the family's coordinates, then the part of F along the inputs that B
+    ignores but D12 may not, and then the index's own variables.
+    """
+
+    def __init__(self, plant: Plant, family: Family, index: Index) -> None:
+        self.plant, self.family, self.index = plant, family, index
+        self.idle, self.safe_gain = idle_inputs(plant.B), math.inf
+        self.split = family.size + self.idle.shape[1] * plant.n
+        self.units = pole_units(family.poles, plant.dt)
+        self.wall, self.unit = math.inf, 1.0
+
+    def loop(self, x: Array) -> tuple[Loop, Array]:
+        """The closed loop, and the part of its gain that the family gives."""
+        A, B, size = self.plant.A, self.plant.B, self.family.size
+        V, U = self.family.at(x[:size])
+        W = inverse(V)
+        F = least = U @ W
+        if self.split > size:
+            F = least + self.idle @ x[size : self.split].reshape(-1, len(A))
+        return Loop(A + B @ F, B, F, V, W, self.plant.dt is not None), least
+
+    def point(self, c: Array) -> Array:
+        """The vector for the family's coordinates c."""
+        x = np.concatenate([c, np.zeros(self.split - len(c))])
+        return np.concatenate([x, self.index.start(self.loop(x)[0])])
+
+    def fragility(self, loop: Loop) -> float:
+        """How far rounding the gain can move a pole, relative to its size."""
+        moved = (np.abs(loop.W) @ np.abs(loop.B) @ np.abs(loop.F) * np.abs(loop.V.T)).sum(axis=1)
+        return EPS * float((moved / self.units).max())
+
+    def __call__(self, p: float, x: Array) -> tuple[float, Array]:
+        """The index on a logarithmic scale, which suits the descent, and its gradient."""
+        loop, least = self.loop(x)
+        if not self.fragility(loop) <= self.wall:
+            return math.inf, x
+        slope = self.index(loop, x[self.split :], p)
+        gradient = [
+            self.family.gain_gradient(least, loop.W, slope.F, slope.V),
+            (self.idle.T @ slope.F).ravel(),
+            slope.own,
+        ]
+        steepness = 1 / math.hypot(slope.value, self.unit)
+        return math.asinh(slope.value / self.unit), np.concatenate(gradient) * steepness
+
+    def run(
+        self, rounds: Iterator[int], rng: np.random.Generator, first: Array | None, tolerance: float
+    ) -> list[Candidate]:
+        """Explore from one start a round, and sharpen the best ends. The best comes first."""
+        family = self.family
+        robust = best_conditioned(family, [family.random(rng) for _ in range(2)])
+        if not robust:
+            return []
+        safe = self.point(self._start(robust[0].x))
+        loop = self.loop(safe)[0]
+        self.safe_gain = float(np.linalg.norm(loop.F, 2))
+        self.wall = max(1e-3 * tolerance, 3 * self.fragility(loop))
+        if self.fragility(loop) > 100 * tolerance:  # no gain can hold these poles
+            return [Candidate(loop.F, loop.V, [])]
+        if math.isfinite(size := abs(math.sinh(evaluate(partial(self, _EXPLORE), safe)[0]))):
+            self.unit = (size or 1.0) * (1e-3 if self.index.signed else 1e-12)
+
+        ends = []
+        for number in rounds:
+            if number == 0:
+                x = safe if first is None else self.point(first)
+            else:
+                x = self._random(rng, safe)
+            ends.append(self._descend(Descent(x, []), _EXPLORE, 60, 1e-3))
+        finalists: list[Descent] = []
+        for end in sorted(ends, key=_value):
+            if math.isfinite(end.value) and all(end.value - f.value > 3e-3 for f in finalists):
+                finalists.append(end)
+        small = family.n <= 12
+        finalists = finalists[: _FINALISTS if small else _POLISHED]
+        for p in _SHARPEN:
+            finalists = [self._descend(end, p, 200, 1e-5) for end in finalists]
+        finalists = [self._descend(end, math.inf, 0, 0) for end in finalists]
+        finalists.sort(key=_value)
+        steps = 1000 if self.index.smooth else 300 if small else 40
+        for number, end in enumerate(finalists[: _POLISHED if small else 1]):
+            if number == 0 or end.value < finalists[0].value + 0.02:
+                finalists[number] = self._descend(end, math.inf, steps, 1e-8)
+        finalists = [end for end in sorted(finalists, key=_value) if math.isfinite(end.value)]
+        return [self._candidate(end) for end in finalists]
+
+    def _start(self, c: Array) -> Array:
+        return self.family.rescaled(c) * math.sqrt(self.family.n)
+
+    def _random(self, rng: np.random.Generator, safe: Array) -> Array:
+        """A random point, drawn towards the safe one until it can hold its poles."""
+        c = self.family.random(rng)
+        for share in (0.0, 0.7, 0.9, 0.99):
+            try:
+                x = self.point(self._start((1 - share) * c + share * safe[: len(c)]))
+            except np.linalg.LinAlgError:
+                continue
+            if self.fragility(self.loop(x)[0]) <= self.wall:
+                return x
+        return safe
+
+    def _descend(self, start: Descent, p: float, steps: int, tolerance: float) -> Descent:
+        return minimise(partial(self, p), start.x, steps, tolerance)
+
+    def _candidate(self, end: Descent) -> Candidate:
+        loop = self.loop(end.x)[0]
+        return Candidate(loop.F, loop.V, self.unit * np.sinh(end.values))
+
+
+def _value(descent: Descent) -> float:
+    return descent.value
+
+
+def coordinates(family: Family, U: Array) -> Array:
+    """The point of the family whose ``F V`` is nearest to U, the paper's free parameter."""
+    parts = []
+    for number, basis in enumerate(family.bases):
+        wanted = U[:, family.chain_of_column == number].T.ravel()
+        inputs = basis[:, :, family.n :].reshape(len(basis), -1)
+        parts.append(scipy.linalg.lstsq(inputs.T, wanted)[0])
+    return np.concatenate(parts)
