@@ -1,5 +1,6 @@
 """What a designer is, and what it returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
@@ -10,7 +11,7 @@ import numpy as np
 
 import simblocks as sb
 from simblocks._spec import Array, Spec, arguments
-from simblocks.checks import Check
+from simblocks.checks import Check, Converges
 
 from ._errors import DesignError
 from ._plant import Plant, as_plant, decay_rates, name_poles
@@ -103,7 +104,7 @@ class Design:
 
     def _claims_on(self, measured: str, control: str) -> tuple[Check, ...]:
         """The claims, for a loop in which the law reads `measured` and gives `control`."""
-        return (sb.checks.Converges(measured),)
+        return (Converges(measured),)
 
     def _controller(self) -> Any:
         """The block that computes u."""
@@ -114,11 +115,26 @@ class Design:
         return sb.Diagram(x=self.plant.state_block()("v"), v=self.block()("x"))
 
     def _horizon(self) -> float:
-        """A time within which the slowest mode shrinks by e^-20, and deadbeat modes die."""
-        dt = self.plant.dt
-        rate = float(decay_rates(self.poles, dt).min())
-        time = (20.0 + 2 * np.log(len(self.poles))) / rate if rate > 0 else 100 * (dt or 1.0)
-        return float(time if dt is None else dt * (np.ceil(time / dt) + 2 * len(self.poles)))
+        """How long a run must be to show the loop's decay."""
+        return horizon(self.poles, self.plant.dt)
+
+    def _as_state_feedback(self, plant: Plant) -> tuple[Plant, Array]:
+        """The plant with the law's own states appended, and the F for which u is F times those."""
+        law = self._controller()
+        C, D = (np.eye(plant.n), 0 * plant.B) if self._measured == "x" else (plant.C, plant.D)
+        if isinstance(law, sb.StateSpace) and law.D.shape == (plant.m, len(C)):
+            Ac, Bc, Cc, Dc = law.A, law.B, law.C, law.D
+        elif isinstance(law, sb.Gain):
+            Ac, Bc, Cc, Dc = np.zeros((0, 0)), C[:, :0].T, self.F[:, :0], self.F
+        else:
+            raise DesignError(
+                f"This {type(self.designer).__name__} law reads more than the plant's output. "
+                "Pass the plant with the law's states appended, and the gain on all of them."
+            )
+        A = np.block([[plant.A, np.zeros((plant.n, len(Ac)))], [Bc @ C, Ac]])
+        B = np.vstack([plant.B, Bc @ D])
+        F = np.linalg.solve(np.eye(plant.m) - Dc @ D, np.hstack([Dc @ C, Cc]))
+        return Plant(A, B, np.eye(len(A)), 0 * B, plant.dt), F
 
     def _trials(self) -> list[Trial]:
         """The simulations that `verify` runs: by default, the claims from each unit state."""
@@ -168,6 +184,15 @@ class Design:
         return (
             f"<table><caption>{escape(type(self.designer).__name__)} design</caption>{rows}</table>"
         )
+
+
+def horizon(poles: Array, dt: float | None) -> float:
+    """A time within which the slowest mode dies away. Unstable ones grow by as much instead."""
+    rate = float(decay_rates(poles, dt).min())
+    if abs(rate) <= 1e-9 * (np.abs(poles).max() if dt is None else 1 / dt):
+        return 100 * (dt or 1 / float(np.abs(poles).max() or 1.0))
+    time = (18.0 + 2 * min(len(poles), 10)) / abs(rate)  # the more poles, the more can coincide
+    return time if dt is None else dt * (math.ceil(time / dt) + 2 * len(poles))
 
 
 def as_text(value: Any) -> str:

@@ -1,6 +1,6 @@
 """Plants and poles, validated once."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -49,6 +49,14 @@ class Plant:
         return sb.StateSpace(self.A, self.B, x0=x0, dt=self.dt)
 
 
+def argument(owner: str, name: str, value: Any, converter: Callable[[Any], Any]) -> Any:
+    """Validate an argument of a function, as an annotation does for a designer."""
+    try:
+        return convert(owner, name, value, converter)
+    except ModelError as error:
+        raise DesignError(str(error)) from None
+
+
 def as_plant(plant: Any, owner: str) -> Plant:
     """Validate anything that stands for a plant. `owner` opens the message of an error."""
     if isinstance(plant, Plant):
@@ -84,8 +92,10 @@ def name_poles(poles: Iterable[complex], most: int = 12) -> str:
     names = []
     while rest and len(names) < most:
         pole = rest.pop(0)
-        tolerance = 1e-9 * abs(pole)
-        name = f"{pole.real if abs(pole.real) > tolerance else 0.0:+.6g}".replace("+0.", "0.")
+        tolerance = 1e-6 * abs(pole)
+        name = f"{pole.real if abs(pole.real) > 1e-6 * tolerance else 0.0:+.6g}".replace(
+            "+0.", "0."
+        )
         name = "0" if name == "+0" else name
         if abs(pole.imag) > tolerance:
             twin = next((p for p in rest if abs(p - pole.conjugate()) <= tolerance), None)

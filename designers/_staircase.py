@@ -74,7 +74,8 @@ def _path_scaling(A: Array, B: Array) -> Array:
     """
     n = len(A)
     M = np.abs(np.hstack([A, B]))
-    M[M <= 16 * n * EPS * np.minimum(M.max(axis=1, keepdims=True), M.max(axis=0))] = 0.0
+    rounding = 16 * n * EPS * np.minimum(M.max(axis=1, keepdims=True), M.max(axis=0))
+    M[rounding >= M] = 0.0
     links = M[:, :n] / (np.abs(np.linalg.eigvals(M[:, :n])).max() or 1.0)
     reach = (M[:, n:] / np.maximum(M[:, n:].max(axis=0), 1e-300)).max(axis=1)
     for _ in range(n):
@@ -147,7 +148,7 @@ def movable_poles(form: Staircase, poles: Array, owner: str) -> Array:
         # Rounding splits a k-fold mode by the k-th root of its size, but leaves the mean alone.
         alike = fixed[poles[claimed] == pole]
         spread = size * (1e3 * EPS) ** (1 / len(alike))
-        near = 1e-8 * abs(pole) + rounding
+        near = 1e-5 * abs(pole) + rounding  # as printed in the message below
         if abs(alike.mean() - pole) > near or abs(mode - pole) > near + spread:
             missed.append(mode)
     if missed:

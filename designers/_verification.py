@@ -12,6 +12,7 @@ import numpy as np
 import simblocks as sb
 from simblocks._errors import SimulationError
 from simblocks._spec import Array
+from simblocks._tables import verdict_table
 from simblocks.checks import Check, Verdict
 
 
@@ -115,14 +116,9 @@ class Verification:
         return self.passed
 
     def __repr__(self) -> str:
-        rows = [("", "claim", "margin", "time", "worst case")] + [
-            ("pass" if v.passed else "FAIL", v.check, f"{v.margin:.4g}", f"{v.time:.6g}", v.detail)
-            for v in self.verdicts
-        ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         outcome = "passed" if self.passed else "FAILED"
         lines = [f"Verification {outcome}: {self.runs} run{'s' * (self.runs != 1)}"]
-        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines.append(verdict_table(self.verdicts))
         if self.counterexample is not None:
             start = np.array2string(self.counterexample.start, precision=6, threshold=20)
             lines.append(f"Counterexample from {start}; counterexample.replay() runs it again.")

@@ -156,9 +156,7 @@ class Within(Bound):
     def _judge(self, width: int) -> Judge:
         b = np.concatenate([per_entry(self, "upper", width), -per_entry(self, "lower", width)])
         if not len(kept := np.flatnonzero(np.isfinite(b))):
-            self._refuse(
-                f"{self.signal!r} is no Saturation block with fixed limits, so give lower and upper."
-            )
+            self._refuse(f"{self.signal!r} is not a Saturation block, so give lower and upper.")
         A = np.zeros((len(kept), width))
         A[np.arange(len(kept)), kept % width] = np.where(kept < width, 1, -1)
 

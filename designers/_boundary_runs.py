@@ -1,0 +1,185 @@
+"""Testing a claim of invariance by simulation from the boundary of the domain."""
+
+import math
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+import simblocks as sb
+from simblocks._spec import Array, positive
+from simblocks.checks import Check, Converges, InPolyhedron, NeverSaturates, Verdict
+
+from ._design import horizon
+from ._errors import DesignError
+from ._invariance import as_polyhedron, flow_test, input_limits, state_feedback
+from ._plant import Plant, argument
+from ._polyhedra import Polyhedron, Section, maximise
+from ._staircase import balancing
+from ._verification import Trial, Verification, run_trials
+
+_NOTE = (
+    "The simulations are evidence, from finitely many states. "
+    "The inequality is the proof, for all of them."
+)
+
+
+def verify_invariance(
+    plant: Any,
+    K: Any,
+    domain: Any,
+    lower: Any,
+    upper: Any,
+    log: str | PathLike[str] | None = None,
+    *,
+    dt: float | None = None,
+) -> Verification:
+    """Test that from every state of a domain, ``u = -K x`` converges without saturating.
+
+    The loop runs through a `Saturation` block, from the vertices and faces of the domain, from far
+    along its unbounded directions, and from the state that the algebraic test finds worst.
+
+    Parameters
+    ----------
+    plant : linear system
+        Continuous or discrete.
+    K : matrix or Design
+        The state feedback, or any design. A compensator's states follow those of the plant.
+    domain : Polyhedron or (A, b)
+        The states with ``A @ x <= b``. The origin must be inside.
+    lower, upper : float or vector
+        The limits of u. An infinity means no limit.
+    log : path, optional
+        Where to write the worst run, with the verdicts and the starts and margins of all runs.
+    dt : float, optional
+        Test the controller sampled and held at this interval. The domain is judged at its ticks.
+    """
+    owner = "verify_invariance"
+    plant, F = state_feedback(plant, K, owner)
+    domain = as_polyhedron(domain, plant.n, owner)
+    lower, upper = input_limits(lower, upper, plant.m, owner, finite=False)
+    if (domain.b <= 0).any():
+        raise DesignError(f"{owner}: the origin must lie inside the domain, so b must be above 0.")
+    record = {
+        "designer": "a given gain",
+        "arguments": {},
+        "K": -F,
+        "poles": np.linalg.eigvals(plant.A + plant.B @ F).astype(complex),
+        "open_loop_poles": np.linalg.eigvals(plant.A).astype(complex),
+        "dt": plant.dt,
+        "metrics": {},
+        **domain_record(domain, lower, upper),
+    }
+    return run_from_boundary(plant, F, domain, lower, upper, record, log, dt)
+
+
+def domain_record(domain: Polyhedron, lower: Array, upper: Array) -> dict[str, Any]:
+    """What a log keeps of a domain and its limits."""
+    return {"domain": {"A": domain.A, "b": domain.b}, "limits": {"lower": lower, "upper": upper}}
+
+
+def invariance_claims(
+    domain: Polyhedron, lower: Array, upper: Array, state: str, control: str
+) -> tuple[Check, ...]:
+    """The state stays in the domain, and the command within its limits."""
+    claims: list[Check] = [InPolyhedron(state, domain.A, domain.b)] if len(domain.b) else []
+    if np.isfinite([lower, upper]).any():
+        claims.append(NeverSaturates(control, lower, upper))
+    return tuple(claims)
+
+
+def saturated_loop(
+    plant: Plant, law: Any, lower: Array, upper: Array, dt: float | None = None
+) -> Any:
+    """The state ``x``, the command ``v`` and the input ``u``; with dt, also ``sampled_x``."""
+    loop = sb.Diagram(x=plant.state_block()("u"))
+    if dt is not None:
+        loop["sampled_x"] = sb.ZeroOrderHold(dt)("x")
+    loop["v"] = law("x" if dt is None else "sampled_x")
+    loop["u"] = sb.Saturation(lower, upper)("v")
+    return loop
+
+
+def run_from_boundary(
+    plant: Plant,
+    F: Array,
+    domain: Polyhedron,
+    lower: Array,
+    upper: Array,
+    record: Mapping[str, Any],
+    log: str | PathLike[str] | None,
+    dt: float | None,
+) -> Verification:
+    """`verify_invariance`, on validated arguments."""
+    closed = plant.A + plant.B @ F
+    scale, step = balancing(closed), plant.dt
+    if dt is not None and (dt := argument("verify", "dt", dt, positive)) == plant.dt:
+        dt = None
+    if dt is not None:
+        if plant.dt is not None:
+            raise DesignError(f"verify: dt is {dt:g}, but the plant has its own, {plant.dt:g}.")
+        held = np.block([[plant.A, plant.B @ F], [np.zeros((plant.n, 2 * plant.n))]])
+        closed, step = (
+            scipy.linalg.expm(held * dt)[: plant.n] @ np.tile(np.eye(plant.n), (2, 1)),
+            dt,
+        )
+    section = Section(domain, scale)
+    proof = flow_test(closed, step, domain)
+    room, fullest = _headroom(section, np.vstack([F / upper[:, None], F / lower[:, None]]))
+    unit = "unit of time" if step is None else "step"
+    facts = [
+        Verdict(
+            "proof: the domain is invariant",
+            proof.passed,
+            proof.margin,
+            math.nan,
+            detail=f"face {proof.row} moves {'in' if proof else 'out'}wards by "
+            f"{abs(proof.margin):.3g} of its distance per {unit}",
+        ),
+        Verdict(
+            "proof: the domain is within the limits",
+            room >= 0,
+            room,
+            math.nan,
+            detail=f"u reaches {100 * (1 - room):.6g}% of a limit",
+        ),
+    ]
+    near, far = section.boundary(np.random.default_rng(0))
+    witnesses = [
+        point for point, holds in ((proof.point, proof), (fullest, room >= 0)) if not holds
+    ]
+    near = np.vstack([near, *witnesses])
+    loop = saturated_loop(plant, sb.Gain(F)._with_origin(record), lower, upper, dt)
+    state = "x" if dt is None else "sampled_x"
+    checks = (*invariance_claims(domain, lower, upper, state, "v"), Converges("x"))
+    t_end = horizon(np.linalg.eigvals(closed), step)
+    trials = [
+        Trial(loop, t_end, checks, {"x": _inside(starts, domain)}, label)
+        for starts, label in ((near, "from the boundary"), (far, "from far out"))
+        if len(starts)
+    ]
+    return run_trials(trials, record, log, facts=facts if len(domain.b) else [], note=_NOTE)
+
+
+def _headroom(section: Section, rows: Array) -> tuple[float, Array]:
+    """1 minus the greatest value of ``rows @ x`` in the domain, and where that is reached."""
+    room, fullest = 1.0, np.zeros(rows.shape[1])
+    rounding = 1e-9 + 1e-14 * section.sizes.max(initial=0) / section.sizes.min(initial=np.inf)
+    for row in rows[rows.any(axis=1)]:
+        along, size = row @ section.lines, section.sizes.min(initial=np.inf)
+        if np.linalg.norm(along) * size > rounding:
+            return -np.inf, 2 * section.lines @ along / (along @ along)
+        y = maximise(row @ section.lift, section.G, section.h, box=1e6 * section.far)
+        if (left := 1 - float(row @ section.lift @ y)) < room:
+            room, fullest = left, section.lift @ y
+    return (max(0.0, room) if room > -rounding else room), fullest
+
+
+def _inside(starts: Array, domain: Polyhedron) -> Array:
+    """The starts, drawn in by as much as rounding could push them out."""
+    rows = domain.A.T / domain.b
+    rounding = 1e-13 * (np.abs(starts) @ np.abs(rows)).max(axis=1, initial=0)
+    reach = (starts @ rows).max(axis=1, initial=1) + np.where(rounding > 1e-11, rounding, 0)
+    return starts / reach[:, None]
