@@ -1,0 +1,57 @@
+"""Observer-based compensators: the one that always exists, and starts for lower orders.
+
+A compensator of order k is a static gain F of the augmented plant, ``[u; z'] = F [y; z]``.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+from simblocks._spec import Array
+
+from .._plant import Plant
+from .._riccati import riccati
+from .._stability import root
+from .coupled import output_basis
+
+
+def reduced_observer(plant: Plant) -> Array | None:
+    """LQ feedback from a Luenberger observer, of order n - max(m, p). B and C have full rank."""
+    if plant.m > plant.p:
+        F = reduced_observer(plant.dual())
+        return None if F is None else F.T
+    W1, W2, A12, A22 = output_basis(plant, np.zeros((plant.n - plant.p, plant.p)))
+    if len(A22):
+        if (estimator := riccati(Plant(A22.T, A12.T, A12, A12[:, :0], plant.dt))) is None:
+            return None
+        W2 = W2 - estimator[0].T @ W1  # the paper's T', whose image of x the observer tracks
+    if (regulator := riccati(plant)) is None:
+        return None
+    K = regulator[0]
+    law = np.vstack([-K, W2 @ (plant.A - plant.B @ K)])
+    return np.linalg.solve(np.vstack([plant.C, W2]).T, law.T).T
+
+
+def truncations(plant: Plant, order: int) -> Iterator[Array]:
+    """LQG compensators of several bandwidths, cut to `order` states by LQG balancing."""
+    for weight in (1.0, 1e2, 1e-2) if 0 < order <= plant.n else ():
+        I = 1e-6 * np.eye(plant.n)
+        regulator = riccati(plant, (plant.C.T @ plant.C + I) / weight)
+        estimator = riccati(plant.dual(), (plant.B @ plant.B.T + I) / weight)
+        if regulator is None or estimator is None:
+            continue
+        (K, P), (Lt, X) = regulator, estimator
+        Rp, Rx = root(P), root(X)
+        U, values, Vt = np.linalg.svd(Rp @ Rx.T)
+        if not values[order - 1] > 1e-14 * values[0]:
+            continue
+        factor = values[:order, None] ** -0.5
+        left, right = factor * U[:, :order].T @ Rp, (factor * Vt[:order] @ Rx).T
+        A = left @ (plant.A - plant.B @ K - Lt.T @ plant.C) @ right
+        yield np.block([[plant.D.T, -K @ right], [left @ Lt.T, A]])
+
+
+def padded(F: Array, more: int, dt: float | None) -> Array:
+    """The same law with further states, which are stable and coupled to nothing."""
+    return scipy.linalg.block_diag(F, np.eye(more) * (-1.0 if dt is None else 0.0))
