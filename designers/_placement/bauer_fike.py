@@ -13,7 +13,7 @@ import numpy as np
 
 import simblocks as sb
 from simblocks._spec import Array
-from simblocks.checks import Verdict
+from simblocks.checks import Check, Verdict
 
 from .._design import Design
 from .._verification import Trial
@@ -71,7 +71,8 @@ def evidence(
     rate = radius - margin if dt is None else math.log(1 - margin + radius) / dt
     t_end = (math.log(1e4 * condition) if stable else 1.0) / max(abs(rate), 1e-3 * radius)
     t_end = t_end if dt is None else dt * math.ceil(t_end / dt)
-    checks = [sb.checks.PeakNorm("x", condition * max(1, math.exp(rate * t_end)) * (1 + _SLACK))]
+    highest = condition * max(1, math.exp(rate * t_end)) * (1 + _SLACK)
+    checks: list[Check] = [sb.checks.PeakNorm("x", highest)]
     if stable:
         envelope = condition * math.exp(rate * 0.9 * t_end) * (1 + _SLACK)
         by = 0.9 * t_end if dt is None else dt * math.ceil(0.9 * t_end / dt)

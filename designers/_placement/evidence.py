@@ -22,10 +22,19 @@ AGREEMENT = 1e-6
 """The relative difference that is allowed between a figure and its simulation."""
 
 
-def _agrees(claim: str, found: float, claimed: float, time: float, signal: str) -> Verdict:
-    margin = AGREEMENT * claimed + 1e-12 - abs(found - claimed)
+def _agrees(
+    claim: str, found: float, claimed: float, time: float, signal: str, noise: float = 0.0
+) -> Verdict:
+    margin = AGREEMENT * claimed + noise - abs(found - claimed)
     detail = f"simulated {found:.8g}, claimed {claimed:.8g}"
     return Verdict(claim, bool(margin >= 0), margin, time, signal, detail)
+
+
+def _noise(design: Design, channel: Channel) -> float:
+    """What rounding leaves of a norm that is zero."""
+    _, B, C, _ = closed_channel(design.plant, design.F, channel)
+    duration = design._horizon() / (design.plant.dt or 1.0)
+    return 1e-9 * float(np.linalg.norm(B) * np.linalg.norm(C)) * math.sqrt(duration)
 
 
 def unit_states(count: int, n: int, rng: np.random.Generator) -> Array:
@@ -98,7 +107,9 @@ def impulse_energy(design: Design, channel: Channel, name: str, claimed: float) 
     runs = simulate_from(loop, t_end, {"x": B1.T}, checks=[_Energy("z")])
     energy = sum(math.inf if isinstance(r, SimulationError) else r.verdicts[0].margin for r in runs)
     found = math.sqrt(max(energy, 0.0) / (design.plant.dt or 1.0))
-    return _agrees(f"The impulse energy gives {name}", found, claimed, t_end, "z")
+    return _agrees(
+        f"The impulse energy gives {name}", found, claimed, t_end, "z", _noise(design, channel)
+    )
 
 
 def worst_sinusoid(
@@ -131,6 +142,15 @@ def worst_sinusoid(
     def judge(run: Any) -> list[Verdict]:
         k = 0 if at_once else -1
         claim = f"The worst sinusoid, at {math.inf if at_once else speed:.6g} rad/s, gives {name}"
-        return [_agrees(claim, float(np.linalg.norm(run["z"][k])), claimed, float(run.t[k]), "z")]
+        return [
+            _agrees(
+                claim,
+                float(np.linalg.norm(run["z"][k])),
+                claimed,
+                float(run.t[k]),
+                "z",
+                _noise(design, channel),
+            )
+        ]
 
     return Trial(loop, design._horizon(), judge=judge, record=["z"])

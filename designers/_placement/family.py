@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 
 from simblocks._spec import Array
 
@@ -33,12 +32,15 @@ class Family:
         numbers = np.arange(len(chains))
         self.chain_of_column = np.repeat(numbers, [len(chain.S) for chain in chains])
         self.chain_of_coordinate = np.repeat(numbers, [len(basis) for basis in bases])
+        self.chained = np.array([chain.defective for chain in chains])[self.chain_of_column]
         self.size = len(self.chain_of_coordinate)
         blocks = [basis.reshape(len(basis), -1).T for basis in bases]
         if self.n <= 8:
             self.matrix = scipy.linalg.block_diag(*blocks)
         else:
-            self.matrix = scipy.sparse.block_diag(blocks, format="csc")
+            from scipy.sparse import block_diag
+
+            self.matrix = block_diag(blocks, format="csc")
         self._transposed = self.matrix.T
 
     @property
@@ -116,7 +118,7 @@ def placing_family(plant: Plant, form: Staircase, movable: Array, gap: float) ->
     """The gains that keep the fixed modes and move the others to the poles `movable`."""
     k = form.order
     chains = movable_chains(movable, form.indices, plant.dt, gap)
-    chains += fixed_chains(form.A[k:, k:], plant.dt, EPS * np.linalg.norm(form.A))
+    chains += fixed_chains(form.A[k:, k:], plant.dt, EPS * float(np.linalg.norm(form.A)))
     scale = form.scale
     for _ in range(4):
         # A null space is accurate only in norm, so choose units in which X's rows are alike.

@@ -16,7 +16,7 @@ from simblocks._spec import Array
 from .._norms import hinf_norm, lyapunov, resolvent
 from .peak import flow, peak
 
-_NONE = np.zeros(0)
+_NONE: Array = np.zeros(0)
 
 
 class Loop(NamedTuple):
@@ -46,8 +46,8 @@ class Index:
     smooth = False
     signed = False  # whether it can be negative
 
-    def start(self, loop: Loop) -> Array:
-        """A first guess at its own variables."""
+    def start(self, number: int) -> Array:
+        """Its own variables at the start with this number."""
         return np.zeros(self.size)
 
     def __call__(self, loop: Loop, own: Array, p: float) -> Slope:
@@ -198,23 +198,29 @@ class ConditionIndex(Index):
 
 
 class LyapunovIndex(Index):
-    """J_p, as the root of cond(P) for ``A'P + PA = -L'L`` (Proposition 5.2). It owns L."""
+    """J_p, as the root of cond(P) for ``A'P + PA = -L'L`` (Proposition 5.2).
+
+    Its own variables are a matrix M, and a flag that stays as it starts. L is M, as in the paper,
+    or on every other start ``M W``, which lets a very thin ellipsoid follow the eigenvectors.
+    """
 
     def __init__(self, n: int) -> None:
-        self.size = n * n
+        self.n, self.size = n, n * n + 1
 
-    def start(self, loop: Loop) -> Array:
-        return np.eye(len(loop.A)).ravel()
+    def start(self, number: int) -> Array:
+        return np.append(np.eye(self.n), number % 2)
 
     def __call__(self, loop: Loop, own: Array, p: float) -> Slope:
-        L = own.reshape(loop.A.shape)
+        M, modal = own[:-1].reshape(loop.A.shape), own[-1] > 0.5
+        L = M @ loop.W if modal else M
         P = lyapunov(loop.A, L.T @ L, loop.discrete)
         np.linalg.cholesky(P)
         square, dP = condition(P, np.linalg.inv(P), max(p / 2, 2))
         value = math.sqrt(square)
         Y = lyapunov(loop.A.T, (dP + dP.T) / (2 * value), loop.discrete)
         dF = loop.B.T @ (P @ loop.A if loop.discrete else P) @ Y
-        return Slope(value, dF, 0.0, (L @ Y).ravel())
+        dM = L @ Y @ loop.W.T if modal else L @ Y
+        return Slope(value, dF, -L.T @ dM if modal else 0.0, np.append(dM, 0.0))
 
 
 class GainIndex(Index):
@@ -237,8 +243,8 @@ class SumIndex(Index):
         self.size, self.smooth = int(self.ends[-1]), all(part.smooth for part in parts)
         self.signed = any(part.signed for part in parts)
 
-    def start(self, loop: Loop) -> Array:
-        return np.concatenate([part.start(loop) for part in self.parts])
+    def start(self, number: int) -> Array:
+        return np.concatenate([part.start(number) for part in self.parts])
 
     def __call__(self, loop: Loop, own: Array, p: float) -> Slope:
         slopes = [

@@ -51,28 +51,41 @@ def neighbourhoods(points: Array, radius: Array | float) -> list[Array]:
 
 
 def chain_lengths(counts: list[int], widths: list[int], indices: tuple[int, ...]) -> list[Array]:
-    """Split each pole's multiplicity into the shortest Jordan chains that the plant allows.
+    """Split each pole's multiplicity into the least defective Jordan chains that the plant allows.
 
     By Rosenbrock's theorem, a structure can be assigned if and only if the degrees of its
-    invariant polynomials majorise the controllability indices. From the most even split, the
-    cheapest link is moved towards the longer chains until they do. A pair has the width 2.
+    invariant polynomials majorise the controllability indices. If the most even split does not,
+    an integer program finds the one with the most eigenvectors, and then with the shortest chains.
+    A pair has the width 2.
     """
-    r = len(indices)
-    lengths = [count // r + (np.arange(r) < count % r) for count in counts]
-    while True:
-        lack = np.cumsum(np.subtract(indices, np.dot(widths, lengths)))
-        if lack.max() <= 0:
-            return [row[row > 0] for row in lengths]
-        j = int(np.argmax(lack > 0))
-        moves = []
-        for number, row in enumerate(lengths):
-            if row[j + 1]:
-                to, source = np.argmax(row == row[j]), np.flatnonzero(row == row[j + 1])[-1]
-                lost = widths[number] * (row[source] == 1) / min(widths[number], lack[j])
-                moves.append((row[to], lost, -source, number, to))
-        _, _, source, number, to = min(moves)
-        lengths[number][to] += 1
-        lengths[number][-source] -= 1
+    r, n = len(indices), sum(indices)
+    even = [count // r + (np.arange(r) < count % r) for count in counts]
+    if (np.cumsum(np.dot(widths, even) - indices) >= 0).all():
+        return [row[row > 0] for row in even]
+    from scipy.optimize import LinearConstraint, milp
+
+    # One unknown says whether a pole has a certain link in a certain chain, longest chain first.
+    cells = [
+        (pole, chain, link)
+        for pole, count in enumerate(counts)
+        for chain in range(min(r, count))
+        for link in range(count // (chain + 1))
+    ]
+    pole, chain, link = np.array(cells).T
+    width, own = np.array(widths)[pole], pole == np.arange(len(counts))[:, None]
+    I, place = np.eye(len(cells)), {cell: k for k, cell in enumerate(cells)}
+    ordered = [I[place[p, c - 1, k]] - I[place[p, c, k]] for p, c, k in cells if c]
+    ordered += [I[place[p, c, k - 1]] - I[place[p, c, k]] for p, c, k in cells if k]
+    constraints = [
+        LinearConstraint(own, counts, counts),
+        LinearConstraint(width * (chain <= np.arange(r)[:, None]), np.cumsum(indices)),
+        LinearConstraint(np.array(ordered), 0),
+    ]
+    cost = np.where(link, link**2, -width * n**3)
+    found = milp(
+        cost, constraints=constraints, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 0}
+    )
+    return [np.bincount(chain[row & (found.x > 0.5)]) for row in own]
 
 
 def movable_chains(
@@ -139,7 +152,7 @@ def fixed_chains(A: Array, dt: float | None, rounding: float = 0.0) -> list[Chai
     if not len(A):
         return []
     values, left, right = scipy.linalg.eig(A, left=True)
-    rounding = 200 * max(rounding, EPS * np.linalg.norm(A))
+    rounding = 200 * max(rounding, EPS * float(np.linalg.norm(A)))
     chains, tangled = [], np.zeros(len(A), bool)
     errors = rounding / np.maximum(np.abs(np.einsum("ij,ij->j", left.conj(), right)), 1e-4)
     for group in neighbourhoods(values, np.minimum.outer(errors, errors)):

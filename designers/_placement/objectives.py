@@ -70,9 +70,8 @@ class Objective(Spec):
         if M.ndim < 2:
             M = M.reshape((-1, 1) if columns in (None, 1) else (1, -1))
         if M.size == 0 or rows not in (None, M.shape[0]) or columns not in (None, M.shape[1]):
-            sizes = [
-                f"{k} {w}{'s' * (k != 1)}" for k, w in [(rows, "row"), (columns, "column")] if k
-            ]
+            needed = [(rows, "row"), (columns, "column")]
+            sizes = [f"{k} {word}{'s' * (k != 1)}" for k, word in needed if k]
             self._refuse(
                 f"{name} is {M.shape[0]} by {M.shape[1]}, but must have {' and '.join(sizes)} "
                 "to fit the plant and the other matrices."
@@ -226,7 +225,7 @@ class StructuredRobustness(Objective):
             slope = index(loop, own, p)
             return slope.value, slope.own
 
-        D = np.exp(least(scaled, index.start(loop), 200))
+        D = np.exp(least(scaled, index.start(0), 200))
         channel = G * D[index.of_input], H / D[index.of_output, None], D11, D12
         return [_hinf_term("structured_norm", plant, F, channel)]
 

@@ -21,7 +21,7 @@ from .._verification import Verification, run_trials
 from . import bauer_fike, evidence, saturation
 from .family import Family, inverse
 from .jordan import contraction
-from .objectives import AnyObjective, Objective, Term
+from .objectives import AnyObjective, EigenvectorCondition, Objective, Term
 from .overshoot import overshoot
 from .problem import Candidate, place, progress_bar
 from .search import Search, coordinates
@@ -82,10 +82,14 @@ class OptimalPlacement(Designer):
             lambda family: self._search(plant, family),
         )
         # A Jordan chain has no eigenvectors to give J_v, but its scaled basis bounds J_o alike.
-        usable = contraction(placed.S, plant.dt is not None) >= 0
-        known = bauer_fike.spectral_condition(placed.X) if usable else math.inf
+        known = math.inf
+        if placed.scatter is None or (
+            any(isinstance(part, EigenvectorCondition) for part, _ in self.objective._parts())
+            and contraction(placed.S, plant.dt is not None) >= -1e-12
+        ):
+            known = bauer_fike.spectral_condition(placed.X)
         design = _assessed(self, plant, placed.F, placed.poles, self.objective, placed.X, known)
-        metrics = {**design.metrics, "pole_error": placed.error}
+        metrics = {**design.metrics, **placed.metrics}
         return replace(design, metrics=metrics, V=placed.X, S=placed.S)
 
     def _search(self, plant: Plant, family: Family) -> Iterator[Candidate]:
@@ -144,7 +148,7 @@ class GivenGain(Designer):
             self._refuse("give either K, for u = -K x, or F, for u = F x.")
 
     def _design(self, plant: Plant) -> "OptimalDesign":
-        F = self.F if self.K is None else 0.0 - self.K
+        F: Any = self.F if self.K is None else 0.0 - self.K
         F = np.reshape(F, (-1, 1)) if plant.n == 1 else np.atleast_2d(F)
         if F.shape != (plant.m, plant.n):
             self._refuse(

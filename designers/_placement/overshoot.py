@@ -80,7 +80,7 @@ def lyapunov_bound(A: Array, discrete: bool) -> float:
         slope = index(loop, L, p)
         return slope.value, slope.own
 
-    L = least(of_factor, I.ravel(), 300).reshape(n, n)
+    L = least(of_factor, index.start(0), 300)[:-1].reshape(n, n)
     return min(best, bound(lyapunov(A, L.T @ L, discrete)))
 
 

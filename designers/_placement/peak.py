@@ -1,6 +1,7 @@
 """J_o: the true peak of the norm of the state, over all unit initial states and all time."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -66,7 +67,7 @@ def _continuous_peak(A: Array, C: Array) -> tuple[float, float]:
     powers = np.array([np.linalg.matrix_power(A * horizon, k) for k in range(2, 7)])
     seen, whole = C @ powers[:4], powers[[0, 4]]
     best, when, halves = float(first[0]), 0.0, {}
-    waiting = [(0, np.zeros(1), np.eye(len(A))[None], first, _norms(C @ last[None]))]
+    waiting: list[Any] = [(0, np.zeros(1), np.eye(len(A))[None], first, _norms(C @ last[None]))]
     while waiting:
         level, times, flows, left, right = waiting.pop()
         share = 0.5**level

@@ -1,5 +1,6 @@
 """What both placement designers do before and after their search."""
 
+import contextlib
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -9,12 +10,13 @@ from simblocks._spec import Array
 
 from .._errors import DesignError
 from .._norms import stability_margins
-from .._plant import EPS, Plant, name_poles, require_pole_count
+from .._plant import Plant, name_poles, require_pole_count
 from .._staircase import Staircase, movable_poles, require_stabilisable, staircase
 from .family import Family, inverse, placing_family
 from .jordan import neighbourhoods, pole_units
 
-_GAPS = (1e-12, 1e-2)  # equal poles are chained; if that fails, so are close ones
+_GAPS = (1e-12, 1e-2)  # equal poles are chained; if that is not accurate, so are close ones
+_ACCURATE = 1e-8
 
 
 class Placed(NamedTuple):
@@ -25,7 +27,14 @@ class Placed(NamedTuple):
     S: Array
     poles: Array
     error: float
+    scatter: float | None
     history: Array
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The size of the gain, and the error of the poles, with the scatter of chained ones."""
+        found = {"gain_norm": float(np.linalg.norm(self.F, 2)), "pole_error": self.error}
+        return found | ({} if self.scatter is None else {"pole_scatter": self.scatter})
 
 
 class Candidate(NamedTuple):
@@ -60,18 +69,27 @@ def place(
     if form.order < plant.n and (stable or len(poles) < plant.n):
         require_stabilisable(plant, owner)
     movable = poles if len(poles) == form.order else movable_poles(form, poles, owner)
-    closest, tried = None, set()
+    closest, accepted, tried = None, None, set()
     for gap in _GAPS:
         family = placing_family(plant, form, movable, gap)
         if family.S.tobytes() in tried:
             continue
         tried.add(family.S.tobytes())
-        for candidate in search(family):
-            placed = _recheck(plant, family, candidate, poles)
-            if placed.error <= tolerance and not (stable and _unstable(placed, plant)):
-                return placed
-            closest = placed if closest is None or placed.error < closest.error else closest
-    raise DesignError(f"{owner}: {_cause(plant, form, closest, tolerance)}")
+        with contextlib.suppress(np.linalg.LinAlgError):  # X is singular to working precision
+            for candidate in search(family):
+                placed = _recheck(plant, family, candidate, poles)
+                if gap == _GAPS[-1] and (scatter := placed.scatter or 0.0) > gap:
+                    placed = placed._replace(error=scatter)  # they were asked for as distinct
+                if placed.error <= tolerance and not (stable and _unstable(placed, plant)):
+                    if accepted is None or placed.error < 1e-2 * accepted.error:
+                        accepted = placed
+                    break
+                closest = placed if closest is None or placed.error < closest.error else closest
+        if accepted is not None and accepted.error < _ACCURATE:
+            break
+    if accepted is None:
+        raise DesignError(f"{owner}: {_cause(plant, form, movable, closest, tolerance)}")
+    return accepted
 
 
 def _unstable(placed: Placed, plant: Plant) -> bool:
@@ -92,8 +110,9 @@ def _recheck(plant: Plant, family: Family, candidate: Candidate, asked: Array) -
     found = found[linear_sum_assignment(np.abs(targets[:, None] - found) ** 2)[1]]
     misses = np.abs(found - targets)
     units = pole_units(targets, plant.dt)
-    chained = np.array([chain.defective for chain in family.chains])[family.chain_of_column]
+    chained, scatter = family.chained, None
     if chained.any():
+        scatter = float((misses / units).max())
         residual = inverse(X) @ (closed @ X - X @ S)
         for group in neighbourhoods(targets, _GAPS[-1] * units):
             if chained[group].any():
@@ -103,10 +122,12 @@ def _recheck(plant: Plant, family: Family, candidate: Candidate, asked: Array) -
     first = linear_sum_assignment(np.abs(asked[:, None] - targets) ** 2)[1]
     found = np.concatenate([found[first], np.delete(found, first)])
     history = np.array(list(candidate.history))
-    return Placed(F, X, S, found, float((misses / units).max()), history)
+    return Placed(F, X, S, found, float((misses / units).max()), scatter, history)
 
 
-def _cause(plant: Plant, form: Staircase, closest: Placed | None, tolerance: float) -> str:
+def _cause(
+    plant: Plant, form: Staircase, poles: Array, closest: Placed | None, tolerance: float
+) -> str:
     usable = closest is not None and closest.error < 0.1 and not _unstable(closest, plant)
     if closest is None:
         finding = "their eigenvectors are dependent to working precision"
@@ -119,7 +140,10 @@ def _cause(plant: Plant, form: Staircase, closest: Placed | None, tolerance: flo
             finding += " and " * (closest.error > tolerance) + "leaves the computed loop unstable"
     k, r = form.order, form.steps[0] if form.steps else 0
     cause = f"Moving {k} poles with {r} independent input{'s' * (r != 1)} makes them too sensitive."
-    if k and len(weak := _barely_reached(form.A[:k, :k], form.B[:k])):
+    fastest = pole_units(np.linalg.eigvals(plant.A), plant.dt).max()
+    if k and (ratio := fastest / pole_units(poles, plant.dt).max()) > 100:
+        cause = f"The gain must cancel modes that are {ratio:.2g} times as fast as these poles."
+    elif k and len(weak := _barely_reached(form.A[:k, :k], form.B[:k])):
         cause = f"The inputs barely reach the modes at {name_poles(weak, 6)}."
     return (
         f"the poles cannot be held in double precision: {finding}. {cause} Keep more poles at or "
@@ -130,9 +154,9 @@ def _cause(plant: Plant, form: Staircase, closest: Placed | None, tolerance: flo
 
 
 def _barely_reached(A: Array, B: Array) -> Array:
-    """The modes that a relative change of 1e-8 in the plant would make uncontrollable."""
+    """The modes that a relative change of 1e-6 in the plant would make uncontrollable."""
     modes = np.linalg.eigvals(A)
     size = np.linalg.norm(A, 2) or 1.0
     B = B / np.maximum(np.linalg.norm(B, axis=0), 1e-300)
     pencils = (np.hstack([(A - mode * np.eye(len(A))) / size, B]) for mode in modes)
-    return modes[[np.linalg.svd(M, compute_uv=False)[-1] < np.sqrt(EPS) for M in pencils]]
+    return modes[[np.linalg.svd(M, compute_uv=False)[-1] < 1e-6 for M in pencils]]

@@ -96,8 +96,7 @@ class RobustPlacement(Designer):
         metrics = {
             "C_F": conditioning.frobenius_condition(placed.X),
             "C_2": bauer_fike.spectral_condition(placed.X),
-            "gain_norm": float(np.linalg.norm(placed.F, 2)),
-            "pole_error": placed.error,
+            **placed.metrics,
         }
         return RobustDesign(
             designer=self,

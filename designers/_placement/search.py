@@ -1,7 +1,8 @@
 """The multi-start search of OptimalPlacement."""
 
+import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -32,7 +33,9 @@ class Search:
         self.plant, self.family, self.index = plant, family, index
         self.idle, self.safe_gain = idle_inputs(plant.B), math.inf
         self.split = family.size + self.idle.shape[1] * plant.n
-        self.units = pole_units(family.poles, plant.dt)
+        units = pole_units(family.poles, plant.dt)
+        related = np.abs(family.poles[:, None] - family.poles) <= 1e-2 * units * family.chained
+        self.weights = EPS * related / units
         self.wall, self.unit = math.inf, 1.0
 
     def loop(self, x: Array) -> tuple[Loop, Array]:
@@ -45,20 +48,19 @@ class Search:
             F = least + self.idle @ x[size : self.split].reshape(-1, len(A))
         return Loop(A + B @ F, B, F, V, W, self.plant.dt is not None), least
 
-    def point(self, c: Array) -> Array:
-        """The vector for the family's coordinates c."""
-        x = np.concatenate([c, np.zeros(self.split - len(c))])
-        return np.concatenate([x, self.index.start(self.loop(x)[0])])
+    def point(self, c: Array, number: int = 0) -> Array:
+        """The vector of the start with this number, for the family's coordinates c."""
+        return np.concatenate([c, np.zeros(self.split - len(c)), self.index.start(number)])
 
     def fragility(self, loop: Loop) -> float:
         """How far rounding the gain can move a pole, relative to its size."""
-        moved = (np.abs(loop.W) @ np.abs(loop.B) @ np.abs(loop.F) * np.abs(loop.V.T)).sum(axis=1)
-        return EPS * float((moved / self.units).max())
+        moved = np.abs(loop.W) @ np.abs(loop.B) @ np.abs(loop.F) @ np.abs(loop.V)
+        return float((moved * self.weights).max())
 
     def __call__(self, p: float, x: Array) -> tuple[float, Array]:
         """The index on a logarithmic scale, which suits the descent, and its gradient."""
         loop, least = self.loop(x)
-        if not self.fragility(loop) <= self.wall:
+        if not (fragility := self.fragility(loop)) <= self.wall:
             return math.inf, x
         slope = self.index(loop, x[self.split :], p)
         gradient = [
@@ -66,11 +68,13 @@ class Search:
             (self.idle.T @ slope.F).ravel(),
             slope.own,
         ]
-        steepness = 1 / math.hypot(slope.value, self.unit)
-        return math.asinh(slope.value / self.unit), np.concatenate(gradient) * steepness
+        total = np.concatenate(gradient) / math.hypot(slope.value, self.unit)
+        # Where the index is flat, following rounding noise would only ruin V.
+        flat = (total @ total) * (x @ x) < (1e-9 + 100 * fragility) ** 2
+        return math.asinh(slope.value / self.unit), 0 * total if flat else total
 
     def run(
-        self, rounds: Iterator[int], rng: np.random.Generator, first: Array | None, tolerance: float
+        self, rounds: Iterable[int], rng: np.random.Generator, first: Array | None, tolerance: float
     ) -> list[Candidate]:
         """Explore from one start a round, and sharpen the best ends. The best comes first."""
         family = self.family
@@ -91,16 +95,16 @@ class Search:
             if number == 0:
                 x = safe if first is None else self.point(first)
             else:
-                x = self._random(rng, safe)
-            ends.append(self._descend(Descent(x, []), _EXPLORE, 60, 1e-3))
+                x = self.point(self._random(rng, safe[: family.size]), number)
+            ends.append(self._descend(Descent(x, []), _EXPLORE, 150, 1e-3))
         finalists: list[Descent] = []
-        for end in sorted(ends, key=_value):
+        for end in sorted(ends, key=self._rank):
             if math.isfinite(end.value) and all(end.value - f.value > 3e-3 for f in finalists):
                 finalists.append(end)
         small = family.n <= 12
         finalists = finalists[: _FINALISTS if small else _POLISHED]
         for p in _SHARPEN:
-            finalists = [self._descend(end, p, 200, 1e-5) for end in finalists]
+            finalists = [self._descend(end, p, 600 if small else 300, 1e-6) for end in finalists]
         finalists = [self._descend(end, math.inf, 0, 0) for end in finalists]
         finalists.sort(key=_value)
         steps = 1000 if self.index.smooth else 300 if small else 40
@@ -115,18 +119,22 @@ class Search:
 
     def _random(self, rng: np.random.Generator, safe: Array) -> Array:
         """A random point, drawn towards the safe one until it can hold its poles."""
-        c = self.family.random(rng)
+        random = self.family.random(rng)
         for share in (0.0, 0.7, 0.9, 0.99):
-            try:
-                x = self.point(self._start((1 - share) * c + share * safe[: len(c)]))
-            except np.linalg.LinAlgError:
-                continue
-            if self.fragility(self.loop(x)[0]) <= self.wall:
-                return x
+            with contextlib.suppress(np.linalg.LinAlgError):
+                c = self._start((1 - share) * random + share * safe)
+                if self.fragility(self.loop(self.point(c))[0]) <= self.wall:
+                    return c
         return safe
 
     def _descend(self, start: Descent, p: float, steps: int, tolerance: float) -> Descent:
         return minimise(partial(self, p), start.x, steps, tolerance)
+
+    def _rank(self, end: Descent) -> float:
+        """The value, plus enough that rounding noise does not decide for a fragile loop."""
+        if not math.isfinite(end.value):
+            return math.inf
+        return end.value + 1e3 * self.fragility(self.loop(end.x)[0])
 
     def _candidate(self, end: Descent) -> Candidate:
         loop = self.loop(end.x)[0]
