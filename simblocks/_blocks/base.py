@@ -2,10 +2,11 @@
 
 import copy
 import inspect
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from .._spec import NonNegative, Spec, converters, limits, vector
 
 Signal = Any
 """What equations compute with: a NumPy vector, or the traced stand-in for one."""
+
+
+def coefficients(value: Any) -> Any:
+    """A vector whose length has nothing to do with the block's width."""
+    return vector(value)
+
+
+Coefficients = Annotated[Any, coefficients]
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class When:
     state: Signal = None
     kind: str = "reset"
     stop: bool = False
-    at_start: bool = True
+    at_start: bool = False
 
 
 class Block(Spec):
@@ -59,11 +68,11 @@ class Block(Spec):
     ``events(t, x, *inputs)``
         A list of `When`.
 
-    Each comparison in an equation is a guard: its crossings are located.
+    Each comparison in an equation is a guard: its crossings are located. The state of a block
+    named ``ball`` is the signal ``"ball.x"``.
     """
 
-    _ports: ClassVar[tuple[str, ...]] = ()
-    """Further outputs. Port ``p`` is computed by the method ``_port_p(t, x, *inputs)``."""
+    _shows_state: ClassVar[bool] = False  # as the port "name.x"; a user's block always does
 
     def __call__(self, *inputs: str, unit: str = "") -> "Wired":
         """Name the signals that feed the block, and optionally the unit of its output."""
@@ -79,9 +88,19 @@ class Block(Spec):
         """The state at t = 0."""
         return getattr(self, "x0", ())
 
-    def output(self, t: Signal, x: Signal, /, *inputs: Signal) -> Signal:
-        """The output, which by default is the state."""
-        return x
+    if TYPE_CHECKING:  # each block takes its own number of inputs
+
+        def output(self, *args: Any, **kwargs: Any) -> Signal: ...
+        def _latch(self, *args: Any, **kwargs: Any) -> Signal: ...
+
+    else:
+
+        def output(self, t, x, *inputs):
+            """The output, which by default is the state."""
+            return x
+
+        def _latch(self, t, x, *inputs):
+            """The value that a held state takes just before every event, or None."""
 
     def _initial(self, width: int) -> Any:
         """The state at t = 0, for blocks whose state grows with the width of their output."""
@@ -98,6 +117,15 @@ class Block(Spec):
         """The names of the inputs, or None for any number of them."""
         return _named_inputs(type(self))
 
+    def _input_counts(self) -> range:
+        """How many inputs it can take."""
+        names = self._input_names()
+        return range(10**9) if names is None else range(len(names), len(names) + 1)
+
+    def _wiring(self, inputs: tuple[str, ...]) -> tuple["Block", tuple[str, ...]]:
+        """The block and the inputs to use, for a block that can find its own inputs."""
+        return self, inputs
+
     def _input_widths(self) -> Sequence[int | None]:
         """The width that each of the first inputs must have; None accepts any."""
         return ()
@@ -106,6 +134,10 @@ class Block(Spec):
         """The sample time and offset, or None for a continuous block."""
         dt = getattr(self, "dt", None)
         return None if dt is None else (dt, getattr(self, "offset", 0.0))
+
+    def _dead_time(self) -> float | None:
+        """The time after which the state repeats the input, for a transport delay."""
+        return None
 
     def _with_origin(self, record: Mapping[str, Any]) -> Self:
         """A copy that remembers the design it came from, so that logs can keep it."""
@@ -121,7 +153,7 @@ def _named_inputs(cls: type) -> tuple[str, ...] | None:
         if equation is not None and equation is not Block.output:
             parameters = list(inspect.signature(equation).parameters.values())[3:]
             if all(p.kind is not p.VAR_POSITIONAL for p in parameters):
-                return tuple(p.name for p in parameters)
+                return tuple(p.name for p in parameters if p.default is p.empty)
     return None
 
 
@@ -142,7 +174,26 @@ class Elementwise(Block):
 
     def _initial(self, width: int) -> Any:
         state = self.initial()
-        return np.broadcast_to(state, width) if len(state) else state
+        return np.broadcast_to(state, width) if 0 < len(state) < width else state
+
+    def _require_equal_widths(self) -> None:
+        widths = {name: width for name, width in self._parameter_widths().items() if width > 1}
+        if len(set(widths.values())) > 1:
+            shown = ", ".join(f"{name} has {width}" for name, width in widths.items())
+            self._refuse(f"its vectors must be equally long, but {shown} entries.")
+
+    def _require_order(self, *names: str) -> None:
+        self._require_equal_widths()
+        for low, high in itertools.pairwise(names):
+            a, b = getattr(self, low), getattr(self, high)
+            if not ((a <= b).all() and a.max() < np.inf and b.min() > -np.inf):
+                self._refuse(
+                    f"{low} must not be above {high}, but they are {a.tolist()} and {b.tolist()}."
+                )
+
+    def _require_positive(self, name: str) -> None:
+        if (getattr(self, name) <= 0).any():
+            self._refuse(f"{name} must be above 0, but is {getattr(self, name).tolist()}.")
 
 
 class Sampled(Block):

@@ -108,7 +108,7 @@ def value(coefficients: list[float], s: float) -> float:
     return coefficients[0] + x / 2 * a - b
 
 
-def _root(c: list[float], low: float, high: float, f_low: float, f_high: float) -> float:
+def root(c: list[float], low: float, high: float, f_low: float, f_high: float) -> float:
     """The one root in a bracket, by the Anderson-Bjorck variant of false position."""
     s = high
     for _ in range(80):
@@ -139,5 +139,5 @@ def crossings(coefficients: Array, level: float = 0.0) -> list[float]:
             left, right = halving(len(hull)) @ hull
             pending += [((low + high) / 2, high, right), (low, (low + high) / 2, left)]
         elif changes % 2:
-            found.append(_root(c, low, high, float(hull[0]), float(hull[-1])))
+            found.append(root(c, low, high, float(hull[0]), float(hull[-1])))
     return found

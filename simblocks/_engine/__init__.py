@@ -1,0 +1,1 @@
+"""The hybrid loop, and what it drives."""

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from dataclasses import dataclass
 
 from .._curves import Curve
+from .._diagram import Diagram
 from .._spec import Spec
 
 
@@ -43,6 +44,10 @@ class Check(Spec):
     """A claim about a signal, judged on its continuous trajectory and not on the samples."""
 
     signal: str
+
+    def _in(self, diagram: Diagram) -> "Check":
+        """The check to judge in this diagram, for a check that reads limits from a block."""
+        return self
 
     def _judge(self, width: int) -> Judge:
         """Judge one run. Up to its first `yield`, this may refuse a signal of the wrong width."""

@@ -1,0 +1,86 @@
+"""Turning a run that cannot go on into an error that names the cause."""
+
+import numpy as np
+
+from .._compiler.equations import users_traceback
+from .._compiler.loops import NoSolution
+from .._compiler.model import Model
+from .._errors import SimulationError
+from .._spec import Array
+
+
+def callback_failure(model: Model, time: float, block: str | None = None) -> BaseException | None:
+    """The exception that some Python code of the model, or of one block, last raised."""
+    for callback in model.callbacks:
+        failure = callback.failure
+        if isinstance(failure, KeyboardInterrupt):
+            return failure
+        if isinstance(failure, NoSolution):
+            return SimulationError(f"At t = {time:.10g}: {failure}", time, callback.block)
+        if failure is not None and block in (None, callback.block):
+            error = SimulationError(
+                f"Block {callback.block!r} raised an exception at t = {time:.10g}:\n"
+                + users_traceback(failure),
+                time,
+                callback.block,
+            )
+            error.__cause__ = failure
+            return error
+    return None
+
+
+def not_finite(model: Model, z: Array, block: str | None = None) -> BaseException:
+    """The error for a NaN or an infinity in z, in a signal or in a rate, blamed on its origin."""
+    time, found = float(z[1]), np.nan
+    if block is None:
+        owners = [
+            model.trace.nodes[n].name for n, info in model.info.items() for _ in range(info.width)
+        ]
+        slots = range(model.derived_slots.start)
+        owners += [model.owner(slot) for slot in (*slots, *slots[model.states])]
+        values = np.concatenate([model.signals(*model.info)(z), z[: len(slots)], model.rates(z)])
+        bad = np.flatnonzero(~np.isfinite(values))
+        if not model.signals(*model.info).nonlinear and not np.isfinite(z[: len(slots)]).all():
+            bad = bad[bad >= len(values) - len(slots) - model.rates.width]  # products spread NaN
+        if not len(bad):
+            return callback_failure(model, time) or blow_up(model, z)
+        block, found = owners[bad[0]], values[bad[0]]
+    return callback_failure(model, time, block) or SimulationError(
+        f"Block {block!r} gives {'NaN' if np.isnan(found) else 'an infinity'} at t = {time:.10g}. "
+        "Look for a division by zero, a root or logarithm of a negative number, or an unstable loop.",
+        time,
+        block,
+    )
+
+
+def blow_up(model: Model, z: Array) -> SimulationError:
+    """The error for a state that no step can follow."""
+    x = z[model.states]
+    worst = int(np.nan_to_num(np.abs(model.rates(z)), nan=np.inf).argmax()) if len(x) else -2
+    block, time = model.owner(2 + worst), float(z[1])
+    return SimulationError(
+        f"The state of block {block!r} blows up near t = {time:.10g}, where it is "
+        f"{z[2 + worst]:.3g}. The model is unstable or singular there.",
+        time,
+        block,
+    )
+
+
+def chattering(block: str, time: float) -> SimulationError:
+    """The error for a mode that switches back and forth with no time in between."""
+    return SimulationError(
+        f"Block {block!r} chatters at t = {time:.10g}: it switches back and forth so fast that "
+        "time does not advance. Give it hysteresis (Relay), smooth it, or sample its input.",
+        time,
+        block,
+    )
+
+
+def pile_up(block: str, kind: str, time: float) -> SimulationError:
+    """The error for infinitely many events in a finite time."""
+    return SimulationError(
+        f"The {kind!r} events of block {block!r} pile up at t = {time:.7g}: they come ever closer "
+        "together (Zeno behaviour). End the run before then, or let the motion come to rest.",
+        time,
+        block,
+    )

@@ -1,0 +1,155 @@
+"""Modes and their guards: which mode a value belongs to, and when a trajectory leaves it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compiler.model import Model
+from .._curves import polynomials as poly
+from .._spec import Array
+from .pieces import Fit
+
+ROUNDING = 1e-13
+"""A guard counts as crossed once it is past by this much of the size of its terms."""
+
+
+class Crossing(NamedTuple):
+    """The first point at which guards are crossed."""
+
+    piece: int
+    s: float
+    guards: list[int]
+    band: float = 0.0
+
+
+class Guards:
+    """A comparison has one guard, and a stair (a floor or a table's cell) has two.
+
+    Guard i has the margin ``sign[i] * (argument[mode[i]] - offset[i])``, which is not negative
+    while the mode holds. Crossing it takes ``sign[i]`` from the mode.
+    """
+
+    def __init__(self, model: Model) -> None:
+        ops = [model.mode_op(i) for i in range(len(model.modes))]
+        kinds = np.array([op.name for op in ops], str)
+        self.turning = kinds == "rising"
+        self._floors = kinds == "floor"
+        self._stairs = np.flatnonzero(self._floors | (kinds == "bin"))
+        self._bins = {
+            i: np.concatenate([[-np.inf], op.table, [np.inf]])
+            for i, op in enumerate(ops)
+            if op.name == "bin"
+        }
+        self.mode = np.concatenate([np.arange(len(ops)), self._stairs])
+        self._index = self.mode if len(self._stairs) else slice(None)
+        self._any_turning = bool(self.turning.any())
+
+    def modes_of(self, arguments: Array) -> Array:
+        """The modes to which arguments belong, along the last axis."""
+        modes = (arguments > 0).astype(float)
+        if len(self._stairs):
+            modes[..., self._floors] = np.floor(arguments[..., self._floors])
+            for i, edges in self._bins.items():
+                modes[..., i] = edges[1:-1].searchsorted(arguments[..., i], "right")
+        return modes
+
+    def bounds(self, modes: Array) -> tuple[Array, Array | float]:
+        """The signs and the offsets."""
+        if not len(self._stairs):
+            return 2 * modes - 1, 0.0
+        sign, lower, upper = 2 * modes - 1, np.zeros(len(modes)), modes + 1
+        sign[self._stairs], lower[self._stairs] = 1.0, modes[self._stairs]
+        for i, edges in self._bins.items():
+            lower[i], upper[i] = edges[int(modes[i]) : int(modes[i]) + 2]
+        signs = np.concatenate([sign, -np.ones(len(self._stairs))])
+        return signs, np.concatenate([lower, upper[self._stairs]])
+
+    def margins(self, arguments: Array, modes: Array) -> Array:
+        """The margin of each guard."""
+        sign, offset = self.bounds(modes)
+        return sign * (arguments[self._index] - offset)
+
+    def crossed(self, modes: Array, guards: list[int]) -> Array:
+        """The modes after crossing some guards."""
+        after = modes.copy()
+        after[self.mode[guards]] -= self.bounds(modes)[0][guards]
+        return after
+
+    def first_crossing(self, found: Fit, modes: Array, slack: Array) -> Crossing | None:
+        """Where the arguments first leave the modes. `slack` widens each guard's band."""
+        C, sizes = found.coefficients, found.sizes
+        if self._any_turning:
+            C, sizes, degree = C.copy(), sizes.copy(), C.shape[1] - 1
+            sizes[:, self.turning] += np.abs(C[:, 1:, self.turning]).sum(axis=1)
+            sizes[:, self.turning] *= degree**2 / 16
+            C[:, :, self.turning] = poly.slope(degree) @ C[:, :, self.turning]
+        sign, offset = self.bounds(modes)
+        jumps = None if found.jumps is None else found.jumps[:, self._index]
+        band = ROUNDING * sizes[:, self._index] + slack
+        return locate(first_fall(C[:, :, self._index], sign, offset, band, jumps), found)
+
+
+def locate(crossing: Crossing | None, found: Fit) -> Crossing | None:
+    """A crossing on parts of pieces, as one on the pieces."""
+    if crossing is None:
+        return None
+    part = crossing.piece
+    s = min(float(found.low[part] + crossing.s * found.span[part]), 1.0)
+    return Crossing(int(found.piece[part]), s, crossing.guards, crossing.band)
+
+
+def first_fall(
+    C: Array, sign: Array, offset: Array | float, band: Array, jumps: Array | None = None
+) -> Crossing | None:
+    """Where a margin first falls through zero on its way to below ``-band``.
+
+    Nearly all pieces are cleared at once by a bound on each polynomial. A sharper bound clears
+    most of the rest, and roots are sought only in what remains.
+    """
+    swing = np.abs(C[:, 1:]).sum(axis=1)
+    mean = sign * (C[:, 0] - offset)
+    band = band + 4e-15 * swing
+    parts, guards = np.nonzero(mean - swing < -band)
+    if not len(parts):
+        return None
+    margins = C[parts, :, guards] * sign[guards, None]
+    margins[:, 0] = mean[parts, guards]
+    hulls = margins @ poly.bernstein(C.shape[1] - 1).T
+    bands = band[parts, guards]
+    below = hulls < -bands[:, None]
+    suspects = np.flatnonzero(below.any(axis=1))
+    order = suspects[np.lexsort((below[suspects].argmax(axis=1), parts[suspects]))]
+    part, first, falls = -1, 2.0, []
+    for i in order.tolist():
+        if falls and parts[i] != part:
+            break
+        part = int(parts[i])
+        s = _fall(margins[i], hulls[i], float(bands[i]), first)
+        if s is not None:
+            s = 1.0 if jumps is not None and jumps[part, guards[i]] else s
+            first = min(first, s)
+            falls.append((s, int(guards[i]), float(bands[i])))
+    if not falls:
+        return None
+    together = [fall for fall in falls if fall[0] <= first + 4e-15]
+    return Crossing(part, first, [fall[1] for fall in together], max(f[2] for f in together))
+
+
+def _fall(margin: Array, hull: Array, band: float, before: float) -> float | None:
+    """The zero from which one margin goes on to fall below ``-band``, if it matters."""
+    start, end = float(hull[0]), float(hull[-1])
+    if start > band and end < -band:
+        negative = hull < 0
+        if negative[negative.argmax() :].all():  # exactly one root
+            c = margin.tolist()
+            if before < 1 and poly.value(c, before) > band:
+                return None
+            return poly.root(c, 0.0, 1.0, start, end)
+    if start < -band:
+        return 0.0
+    falls = poly.crossings(margin, -band)
+    if not falls:
+        return None
+    if start <= band and min(poly.crossings(margin, band), default=1.0) >= falls[0]:
+        return 0.0  # it was never clear of the guard
+    return max((s for s in poly.crossings(margin) if s <= falls[0]), default=falls[0])

@@ -1,0 +1,195 @@
+"""What happens at one instant: sources change, modes settle, clocks tick and events fire."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._compiler.model import Model
+from .._errors import SimulationError
+from .._spec import Array
+from .._tracing.program import Program
+from .diagnosis import not_finite
+from .guards import ROUNDING, Guards
+from .state import State
+
+_MOST_ROUNDS = 100  # of events that fire each other at one instant
+
+
+class Instants:
+    """The rules of an instant. They change a `State`, and keep none of their own."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.guards = model, Guards(model)
+        self.count = len(model.modes)
+        self.triggers = model.trace.triggers
+        self._latched = model.slots(model.graph.latches)
+        self._updated = model.slots(model.trace.updates)
+        self.nested = model.depends(model.guard_rows, set(model.modes))
+        self.is_plain = not (self.nested or model.derived or self.triggers or len(self._latched))
+        """Whether crossing a guard changes its mode and nothing else."""
+
+    def arguments(self, z: Array) -> Array:
+        """The arguments of the modes."""
+        return self.model.settle(z)[: self.count] if self.count else z[:0]
+
+    def cross(self, state: State, guards: list[int]) -> list[int]:
+        """Cross located guards. Gives the events that fired."""
+        z, slots = state.z, self.model.mode_slots
+        if self.is_plain and state.slide is None and not self.model.guards.nonlinear:
+            z[slots] = self.guards.crossed(z[slots], guards)
+            return []
+        before = self.arguments(z)
+        self._latch(z)
+        z[slots] = self.guards.crossed(z[slots], guards)
+        pinned = self._pinned(state)
+        after = self.settle(z, before, pinned, exact=False)
+        fired = self._fire(state, after, pinned, exact=False)
+        self.excuse(state, self.guards.mode[guards])
+        if state.slide is not None:
+            state.slide.refresh(self, state, before)
+        return fired
+
+    def announce(self, state: State, change: Callable[[Array], bool], flags: Array) -> list[int]:
+        """Handle an announced instant. `change` sets sources in z, and says if a clock ticks."""
+        z, model = state.z, self.model
+        before = self.arguments(z) if state.started else np.full(self.count, np.nan)
+        if state.started:
+            self._latch(z)
+        modes, pinned = z[model.mode_slots].copy(), self._pinned(state)
+        ticking = change(z)
+        fired: list[int] = []
+        if ticking:
+            if self.triggers and self._early.any():
+                after = self.settle(z, before, pinned, exact=True)
+                fired = self._fire(state, after, pinned, exact=True, only=self._early)
+            z[self._updated] = self._agree(model.tick, z, modes, before, pinned, True)[self.count :]
+            z[flags] = 0.0
+            z[model.mode_slots] = modes
+        after = self.settle(z, before, pinned, exact=True)
+        fired += self._fire(state, after, pinned, exact=True, skip=ticking)
+        state.started = True
+        if state.slide is not None:
+            state.slide.refresh(self, state, before)
+        if not np.isfinite(z[: model.derived_slots.start]).all():
+            raise not_finite(model, z)
+        return fired
+
+    def settle(self, z: Array, before: Array, pinned: Array, exact: bool) -> Array:
+        """Bring the modes and derived values in line with the rest of z. Gives the arguments."""
+        model = self.model
+        if not model.settle.width:
+            return before
+        values = self._agree(model.settle, z, z[model.mode_slots].copy(), before, pinned, exact)
+        z[model.derived_slots] = values[self.count :]
+        return values[: self.count]
+
+    def excuse(self, state: State, modes: Array) -> None:
+        """Accept what these modes' margins lack now, since it is the error of locating them."""
+        margins = self.guards.margins(self.arguments(state.z), state.z[self.model.mode_slots])
+        own = np.isin(self.guards.mode, modes) & ~self.guards.turning[self.guards.mode]
+        state.slack[own] = np.fmax(state.slack[own], -2 * margins[own])
+
+    def _pinned(self, state: State) -> Array:
+        return self.guards.turning if state.slide is None else self.guards.turning | state.slide.on
+
+    def _latch(self, z: Array) -> None:
+        if len(self._latched):
+            z[self._latched] = self.model.latch(z)
+
+    def _agree(
+        self, program: Program, z: Array, kept: Array, before: Array, pinned: Array, exact: bool
+    ) -> Array:
+        """Iterate the modes until they agree with their arguments. Gives the program's results.
+
+        A mode whose argument did not change is kept, since the flow knows better than a
+        comparison at rounding level. So is one that changed to within rounding of its guard,
+        unless the instant is `exact`, that is, announced.
+        """
+        slots, n, modes_of = self.model.mode_slots, self.count, self.guards.modes_of
+        if not n:
+            return program(z)[: program.width]
+        for _ in range(n + 2):
+            values = program(z)
+            now, size = values[:n], values[program.width :][:n]
+            decided = ~(np.abs(now - before) <= 1e-15 * size)
+            if exact:
+                above, below = np.nextafter(now, np.inf), np.nextafter(now, -np.inf)
+                decided |= modes_of(above) != modes_of(below)
+            else:
+                decided &= modes_of(now + ROUNDING * size) == modes_of(now - ROUNDING * size)
+                if self.nested and not now.all():
+                    decided |= (now == 0) & (self._elsewhere(program, z) == 0)
+            modes = np.where(decided & ~pinned & ~np.isnan(now), modes_of(now), kept)
+            if np.array_equal(modes, z[slots]):
+                break
+            z[slots] = modes
+        return values[: program.width]
+
+    def _elsewhere(self, program: Program, z: Array) -> Array:
+        """The arguments for other states: an argument that the modes hold constant is the same."""
+        moved, stop = z.copy(), self.model.lagged.stop
+        moved[1:stop] += 1e-6 * (1 + np.abs(z[1:stop])) * np.sqrt(np.arange(2, stop + 1))
+        return program(moved)[: self.count]
+
+    @cached_property
+    def _early(self) -> Array:
+        """The events that need no sampled value, and so fire ahead of a tick."""
+        trace, sampled = self.model.trace, set(self.model.trace.holds)
+        return np.array(
+            [
+                not self.model.depends([t.condition, *t.resets.values()], sampled)
+                for t in trace.triggers
+            ]
+        )
+
+    @cached_property
+    def _resets(self) -> list[tuple[Array, Program]]:
+        model = self.model
+        return [
+            (model.slots(t.resets), Program(model.graph, list(t.resets.values()), model.settling))
+            for t in self.triggers
+        ]
+
+    def _fire(
+        self,
+        state: State,
+        arguments: Array,
+        pinned: Array,
+        exact: bool,
+        only: Array | None = None,
+        skip: bool = False,
+    ) -> list[int]:
+        """Fire the events whose conditions have become true, until none does."""
+        if not self.triggers:
+            return []
+        z, fired = state.z, []
+        considered = np.ones(len(self.triggers), bool) if only is None else only
+        if not state.started:
+            waiting = np.array([not trigger.when.at_start for trigger in self.triggers])
+            unseen = considered & ~self._early if skip else considered
+            state.conditions[unseen & waiting] = True
+        for _ in range(_MOST_ROUNDS):
+            now = np.where(considered, self.model.conditions(z) > 0.5, state.conditions)
+            rising = np.flatnonzero(now & ~state.conditions).tolist()
+            state.conditions = now
+            if not rising:
+                return fired
+            results = [(self._resets[i][0], self._resets[i][1](z)) for i in rising]
+            for i, (slots, values) in zip(rising, results, strict=True):
+                trigger = self.triggers[i]
+                if not np.isfinite(values).all():
+                    raise not_finite(self.model, z, trigger.block)
+                z[slots] = values
+                state.stopped |= trigger.when.stop
+                if trigger.when.kind:
+                    state.events.append((state.t, trigger.block, trigger.when.kind, trigger.entry))
+            fired += rising
+            arguments = self.settle(z, arguments, pinned, exact)
+        block = self.triggers[fired[-1]].block
+        raise SimulationError(
+            f"The events of block {block!r} fire each other without end at t = {state.t:.10g}. "
+            "Make each reset leave the state where no further event is due.",
+            state.t,
+            block,
+        )

@@ -1,0 +1,152 @@
+"""What is kept of a trajectory: samples on the grid, the checks' verdicts, and changes of mode."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._compiler.model import Model
+from .._errors import ModelError
+from .._spec import Array
+from .._time import Listed, Periodic
+from ..checks import Check, Verdict
+from .diagnosis import not_finite
+from .pieces import Pieces, fit
+from .state import Event
+
+_BUFFER = 400_000  # numbers that wait for a flush, and numbers sampled at once
+
+Sink = Callable[[Array, dict[str, Array]], None]
+
+
+class Judges:
+    """The checks of one run."""
+
+    def __init__(self, model: Model, checks: Sequence[Check]) -> None:
+        self._model = model
+        self._judges: list[tuple[str, Any]] = []
+        for check in checks:
+            try:
+                judge = check._judge(len(model.rows(check.signal)))
+            except ModelError as error:
+                raise ModelError(f"{type(check).__name__}: {error}") from None
+            next(judge)
+            self._judges.append((check.signal, judge))
+
+    def feed(self, pieces: Pieces, longest: float) -> None:
+        """Show them a stretch of the run."""
+        curves = {}
+        for signal, judge in self._judges:
+            if signal not in curves:
+                program = self._model.signals(signal, sizes=True)
+                curve = curves[signal] = fit(pieces, program, longest).curve(pieces)
+                bad = ~np.isfinite(curve.coefficients).all(axis=(1, 2))
+                if bad.any():
+                    raise not_finite(self._model, _z_at(pieces, curve.stop[bad.argmax()]))
+            judge.send(curves[signal])
+
+    def verdicts(self) -> tuple[Verdict, ...]:
+        """End the run."""
+        verdicts = []
+        for _, judge in self._judges:
+            try:
+                judge.send(None)
+            except StopIteration as done:
+                verdicts.append(done.value)
+        return tuple(verdicts)
+
+
+def _z_at(pieces: Pieces, time: float) -> Array:
+    k = int(pieces.edges[:-1].searchsorted(time, "right")) - 1
+    span = pieces.edges[k + 1] - pieces.edges[k]
+    return pieces.until(k, (time - pieces.edges[k]) / span if span else 0.0).last()
+
+
+class Recorder:
+    """Collects pieces and works on many at once, which costs far less than one at a time."""
+
+    def __init__(
+        self,
+        model: Model,
+        names: Sequence[str],
+        grid: Periodic | Listed,
+        checks: Sequence[Check],
+        sink: Sink,
+    ) -> None:
+        self._model, self._sink, self.grid = model, sink, grid
+        self.judges = Judges(model, checks)
+        self.longest = np.inf
+        self.events: list[Event] = []
+        self.taken = 0  # points of the grid
+        # A signal that can be NaN is watched even if it is not recorded.
+        self._program = model.signals(*(model.info if model.can_fail else names))
+        shown = list(model.info if model.can_fail else names)
+        edges = [0, *itertools.accumulate(model.info[name].width for name in shown)]
+        places = dict(zip(shown, itertools.pairwise(edges), strict=True))
+        self._rows = {n: a if b - a == 1 else slice(a, b) for n in names for a, b in [places[n]]}
+        self._waiting: list[Pieces] = []
+        self._numbers = 0
+        self._flushing = False
+        self._labels: Array | None = None
+
+    def add(self, pieces: Pieces) -> None:
+        """Take a stretch that is final."""
+        if self._waiting and pieces.slide is not self._waiting[-1].slide:
+            self.flush()
+        pieces.guards = None
+        self._waiting.append(pieces)
+        self._numbers += pieces.rise.size + pieces.Z.size + 200
+        if self._numbers > _BUFFER:
+            self.flush()
+
+    def flush(self, final: bool = False) -> None:
+        """Work on what is waiting. The `final` piece is the last instant, which is sampled too."""
+        if not self._waiting or self._flushing:  # an error in a flush leaves a gap: stop there
+            return
+        self._flushing = True
+        pieces, self._waiting, self._numbers = Pieces.join(self._waiting), [], 0
+        self._note_changes(pieces)
+        end = float(pieces.edges[-1])
+        last = self.grid.count(np.nextafter(end, -1.0))
+        size = max(16, _BUFFER // (self._program.width + self._model.size + 2 * pieces.degree))
+        while self.taken < last or final:
+            times = self.grid.times(self.taken, min(self.taken + size, last))
+            self.taken += len(times)
+            if final and self.taken >= last:
+                times, final = np.append(times, end), False
+            self._sample(pieces, times)
+        self.judges.feed(pieces, self.longest)
+        self._flushing = False
+
+    def _sample(self, pieces: Pieces, times: Array) -> None:
+        values = pieces.sample(self._program, times)
+        good = len(times)
+        if not np.isfinite(values).all():
+            good = int(np.isfinite(values).all(axis=0).argmin())
+        if good:
+            self._sink(times[:good], {n: values[rows, :good].T for n, rows in self._rows.items()})
+        if good < len(times):
+            raise not_finite(self._model, _z_at(pieces, times[good]))
+
+    def _note_changes(self, pieces: Pieces) -> None:
+        program, labels = self._model.labels
+        if not labels:
+            return
+        values = program.many(pieces.Z.T[program.reads])
+        if self._labels is None:
+            self._labels = np.where([bool(label.kind) for label in labels], 0.0, values[:, 0])
+        changed = values != np.column_stack([self._labels, values[:, :-1]])
+        self._labels = values[:, -1]
+        for i, k in zip(*(index.tolist() for index in np.nonzero(changed)), strict=True):
+            block, kind, entry = labels[i]
+            kind = f"{'enter' if values[i, k] else 'leave'} {kind}" if kind else "crossing"
+            self.events.append((float(pieces.edges[k]), block, kind, entry))
+
+
+def event_table(events: list[Event]) -> Array:
+    """Events in order of time, each once. At one instant, what is left comes before what is entered."""
+    rows = sorted(set(events), key=lambda e: (e[0], not e[2].startswith("leave"), *e[1:]))
+    block, kind = (max([1, *(len(row[i]) for row in rows)]) for i in (1, 2))
+    fields = [("time", float), ("block", f"U{block}"), ("kind", f"U{kind}"), ("entry", int)]
+    return np.array(rows, fields)

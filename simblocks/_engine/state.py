@@ -1,0 +1,44 @@
+"""Everything that changes during a run."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._spec import Array
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from .history import Drive
+    from .sliding import Slide
+
+Event = tuple[float, str, str, int]  # the time, the block, the kind and the entry
+
+
+@dataclass
+class State:
+    """The state of one run, apart from the model."""
+
+    z: Array
+    slack: Array  # for each guard: how far it is known to be on the wrong side through rounding
+    conditions: Array  # the last value of each event's condition
+    peaks: Array  # the largest size that each continuous state has had
+    slide: "Slide | None" = None
+    drive: "Drive | None" = None
+    started: bool = False
+    stopped: bool = False
+    events: list[Event] = field(default_factory=list)
+
+    @property
+    def t(self) -> float:
+        return float(self.z[1])
+
+    def tolerance(self, settings: Settings) -> Array:
+        """The absolute tolerance of each continuous state, from here on."""
+        self.peaks = np.maximum(self.peaks, np.abs(self.z[2 : 2 + len(self.peaks)]))
+        return settings.absolute(self.peaks)
+
+    def copy(self) -> "State":
+        """A copy on which an event can be tried out."""
+        arrays = {name: np.copy(getattr(self, name)) for name in ("z", "slack", "conditions")}
+        return replace(self, events=[], **arrays)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Interchangeable ways to advance the continuous states while all modes are frozen."""

@@ -1,0 +1,101 @@
+"""The flow of y' = A y for a small dense A, as polynomials that are exact to rounding."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._curves import polynomials as poly
+from ..._spec import Array
+
+TERMS, DEGREE = 32, 16
+_REACH = 3.0  # a step times the fastest rate, at which both series are still exact to rounding
+_ORDERS = np.arange(TERMS + 1)
+_FACTORIALS = np.array([float(math.factorial(j)) for j in range(TERMS + 1)])
+
+
+class Level(NamedTuple):
+    """A step of one length."""
+
+    h: float
+    rise: Array  # from y to the Chebyshev coefficients of the states: (size, DEGREE * states)
+    doublings: list[Array]  # the transposed exp(A h 2**i) - I, added as they are needed
+
+    def starts(self, y: Array, count: int) -> Array:
+        """y at the start of each of `count` steps, and at the end of the last."""
+        Y, filled = np.empty((count + 1, *y.shape)), 1
+        Y[0] = y
+        for i in range(count.bit_length()):
+            if i == len(self.doublings):
+                D = self.doublings[-1]
+                self.doublings.append(2 * D + D @ D)
+            known = Y[: min(filled, count + 1 - filled)]
+            Y[filled : filled + len(known)] = known + known @ self.doublings[i]
+            filled += len(known)
+        return Y
+
+
+class Exponential:
+    """exp(A t), by its Taylor series on a step short enough for the fastest mode.
+
+    Longer steps come from squaring. They serve once the fast modes have died away, which is
+    tested on each polynomial. All of it is held as exp(A t) - I, so that slow modes keep their digits.
+    """
+
+    def __init__(self, A: Array, states: slice, horizon: float) -> None:
+        self._states, n = states, len(A)
+        moving = A.any(axis=1)
+        core = A[moving][:, moving]
+        norm, rate = np.abs(core).max(initial=0.0), 0.0
+        if norm:
+            power = core / norm
+            for _ in range(4):
+                power = power @ power
+            rate = norm * max(np.abs(power).sum(axis=1).max() ** (1 / 16), 1e-18)
+        mantissa, exponent = math.frexp(min(_REACH / rate, 2 * horizon) if rate else 2 * horizon)
+        self.h = math.ldexp(math.floor(16 * mantissa), exponent - 4)  # few bits: times add exactly
+        P = np.empty((TERMS + 1, n, n))
+        P[0], P[1] = np.eye(n), A * self.h
+        for j in (1, 2, 4, 8, 16):
+            np.matmul(P[1 : j + 1].reshape(-1, n), P[j], out=P[j + 1 : 2 * j + 1].reshape(-1, n))
+        self.terms = P / _FACTORIALS[:, None, None]
+        self._own = self.terms[:, states].reshape(TERMS + 1, -1)
+        rise = (poly.from_powers(TERMS, DEGREE)[1:] @ self._own).reshape(-1, n).T
+        self._levels = [Level(self.h, rise, [self.terms[:0:-1].sum(axis=0).T])]
+        self._scales: list[Array] = [np.zeros(0)]
+
+    def part(self, y: Array, h: float) -> Array:
+        """The Chebyshev coefficients of the states over a step of at most the basic length."""
+        terms = (self._own.reshape(-1, len(y)) @ y).reshape(TERMS + 1, -1)
+        return (poly.from_powers(TERMS, DEGREE)[1:] * (h / self.h) ** _ORDERS) @ terms
+
+    def degree_for(self, h: float) -> int:
+        """How many terms of the series a short step needs."""
+        sizes = (_REACH * h / self.h) ** _ORDERS / _FACTORIALS
+        return min(int((sizes > 1e-17).sum()) + 1, TERMS)
+
+    @cached_property
+    def _at_nodes(self) -> Array:
+        powers = poly.nodes(DEGREE)[:, None] ** _ORDERS[1:]
+        return np.tensordot(powers, self.terms[1:], 1)
+
+    def level(self, index: int) -> Level:
+        """The step that is 2**index times the basic one."""
+        while index >= len(self._levels):
+            N = self._at_nodes = 2 * self._at_nodes + self._at_nodes @ self._at_nodes
+            own = N[:, self._states]
+            rise = np.tensordot(poly.fitting(DEGREE)[1:], own, 1).reshape(-1, N.shape[1]).T
+            self._levels.append(Level(2 * self._levels[-1].h, rise, [N[-1].T]))
+            self._scales.append(np.abs(own).max(axis=0).T)
+        return self._levels[index]
+
+    def follows(self, index: int, Y: Array, rtol: float) -> Array:
+        """For each row of Y, whether a polynomial follows the long step that starts there."""
+        count = self._states.stop - self._states.start
+        tail = np.abs(Y @ self.level(index).rise[:, (DEGREE - 2) * count :]).reshape(
+            len(Y), 2, count
+        )
+        scale = np.abs(Y) @ self._scales[index] + np.abs(Y[:, self._states])
+        rounding = min(4e-15 + 2e-16 * 2.0**index, max(0.1 * rtol, 4e-15))  # squaring adds to it
+        return (tail.sum(axis=1) <= rounding * scale + 1e-300).all(axis=1)

@@ -1,0 +1,144 @@
+"""Finding the first guard that a stretch crosses, and deciding what crossing it means."""
+
+import math
+
+import numpy as np
+
+from .._curves import polynomials as poly
+from . import sliding
+from .diagnosis import chattering, pile_up
+from .guards import ROUNDING, Crossing, first_fall, locate
+from .pieces import Fit, Pieces, fit
+from .plan import Plan
+from .state import State
+
+_WINDOW = 2000  # located events, over which their rate is judged
+_MOST_EVENTS = 1e7  # that the rest of a run may need at that rate
+
+
+class Switching:
+    """Follows the located events of one run, and notices chattering and pile-ups."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._model, self._instants = plan, plan.model, plan.instants
+        self._guards = plan.instants.guards
+        self._when, self._seen, self._cycles = -math.inf, set[bytes](), 0
+        self._fired: dict[int, list[float]] = {}
+        self._rebound: tuple[int, list[int]] | None = None  # an event, and the guards that fired it
+        self._count, self._window_start = 0, 0.0
+        self.limit = math.inf  # of the next stretch
+
+    def scan(self, state: State, pieces: Pieces, longest: float) -> Crossing | None:
+        """The first crossing. While sliding, guards are numbered side by side, and then the pushes."""
+        model, guards = self._model, self._guards
+        if not model.modes:
+            return None
+        modes = state.z[model.mode_slots]
+        if state.slide is not None:
+            return self._scan_sides(state, state.slide, pieces, longest)
+        if pieces.guards is None:
+            found = fit(pieces, model.guards, longest)
+        else:
+            count = len(pieces)
+            found = Fit(np.arange(count), np.zeros(count), np.ones(count), *pieces.guards)
+        crossing = guards.first_crossing(found, modes, state.slack)
+        if self._rebound is not None:
+            self._check_rebound(state, found, crossing)
+        if state.slack.any() and (crossing is None or crossing.piece):
+            margins = guards.margins(found.coefficients[0].sum(axis=0), modes)
+            state.slack[margins > state.slack] = 0.0
+        return crossing
+
+    def _scan_sides(
+        self, state: State, slide: sliding.Slide, pieces: Pieces, longest: float
+    ) -> Crossing | None:
+        guards, slots, width = self._guards, self._model.mode_slots, len(self._model.modes)
+        self._rebound = None
+        found = fit(pieces, sliding.Watch(self._model.guards, len(slide.surfaces)), longest)
+
+        def columns(part: slice) -> Fit:
+            jumps = None if found.jumps is None else found.jumps[:, part]
+            values = found.coefficients[:, :, part], found.sizes[:, part], jumps
+            return Fit(found.piece, found.low, found.span, *values)
+
+        slack = np.where(slide.on[guards.mode], np.inf, state.slack)
+        sides = [state.z, *(surface.far for surface in slide.surfaces)]
+        crossings = [
+            guards.first_crossing(columns(slice(i * width, (i + 1) * width)), z[slots], slack)
+            for i, z in enumerate(sides)
+        ]
+        pushes = columns(slice(len(sides) * width, None))
+        signs = np.ones(pushes.sizes.shape[1])
+        falls = first_fall(pushes.coefficients, signs, 0.0, 100 * ROUNDING * pushes.sizes)
+        crossings.append(locate(falls, found))
+        candidates = [(c.piece, c.s, i, c) for i, c in enumerate(crossings) if c is not None]
+        if not candidates:
+            return None
+        *_, side, first = min(candidates)
+        return first._replace(guards=[side * len(guards.mode) + i for i in first.guards])
+
+    def _check_rebound(self, state: State, found: Fit, crossing: Crossing | None) -> None:
+        """A reset that turns the motion round must be followed by crossing back."""
+        assert self._rebound is not None
+        (event, guards), self._rebound = self._rebound, None
+        if crossing is not None and not crossing.piece and set(guards) & set(crossing.guards):
+            return
+        modes = state.z[self._model.mode_slots]
+        C, index = found.coefficients[0], self._guards.mode[guards]
+        at_start = poly.at_zero(len(C) - 1)
+        margins = self._guards.margins(at_start @ C, modes)[guards]
+        slopes = (
+            self._guards.bounds(modes)[0][guards] * (at_start @ poly.slope(len(C) - 1) @ C)[index]
+        )
+        swing = np.abs(C[1:, index]).sum(axis=0)
+        noise = 10 * ROUNDING * found.sizes[0, index] + 1e-9 * swing
+        if crossing is None or crossing.piece or crossing.s:
+            returns = self._guards.margins(C.sum(axis=0), modes)[guards] > 0
+            if ((np.abs(margins) <= noise) & (slopes < -1e-6 * swing) & returns).any():
+                trigger = self._model.trace.triggers[event]
+                raise pile_up(trigger.block, trigger.when.kind, state.t)
+
+    def cross(self, state: State, crossing: Crossing, horizon: float) -> None:
+        """Act on a crossing that the state has reached."""
+        t, slots, count = state.t, self._model.mode_slots, len(self._guards.mode)
+        side, guards = crossing.guards[0] // count, [i % count for i in crossing.guards]
+        if t - self._when > 16 * math.ulp(t):
+            self._when, self._seen, self._cycles = t, set(), 0
+        self._seen.add(state.z[slots].tobytes())
+        self._cycles += bool(side)
+        if state.slide is not None and side > len(state.slide.surfaces):
+            push = crossing.guards[0] - (1 + len(state.slide.surfaces)) * count
+            guards = [state.slide.surfaces[push // 2].mode]
+            sliding.leave(self._instants, state, push)
+        elif state.slide is not None and side:
+            sliding.cross_far(self._instants, state, side - 1, guards)
+        elif self._guards.crossed(state.z[slots], guards).tobytes() in self._seen:
+            self._cycles += 1
+            if not sliding.enter(self._instants, self._plan.fields, state, guards):
+                self._note(state, self._instants.cross(state, guards), guards)
+                twins = np.isin(self._guards.mode, self._guards.mode[guards])
+                state.slack[twins] = 8 * crossing.band  # it only grazes, and rounding blurs that
+        else:
+            self._note(state, self._instants.cross(state, guards), guards)
+        self._count += 1
+        hopeless = self._cycles > 6 + 2 * (len(state.slide.surfaces) if state.slide else 0)
+        if not self._count % _WINDOW:
+            spent, self._window_start = t - self._window_start, t
+            hopeless |= spent * _MOST_EVENTS < _WINDOW * (horizon - t) and self._count > 4 * count
+        if hopeless:
+            raise chattering(self._model.owner(slots.start + self._guards.mode[guards[0]]), t)
+
+    def forget(self) -> None:
+        """Note that an announced instant has changed the motion."""
+        self._when, self._rebound = -math.inf, None
+
+    def _note(self, state: State, fired: list[int], guards: list[int]) -> None:
+        for event in fired:
+            trigger = self._model.trace.triggers[event]
+            times = self._fired[event] = [*self._fired.get(event, [0.0])[-3:], state.t]
+            if len(times) == 4 and state.t - times[0] <= 1e-11 * state.t:
+                raise pile_up(trigger.block, trigger.when.kind, state.t)
+            if trigger.resets:
+                self._rebound = event, guards
+                if state.t > times[-2]:  # on a long step, a small rebound would drown in rounding
+                    self.limit = state.t + max(4 * (state.t - times[-2]), 64 * math.ulp(state.t))

@@ -1,0 +1,332 @@
+"""Running a diagram: `simulate`, and the pieces that it shares with other ways to run."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ._compiler.flatten import split_selection
+from ._compiler.model import SignalInfo, compile_diagram
+from ._diagram import Diagram, leaves
+from ._engine.loop import Loop
+from ._engine.plan import Plan
+from ._engine.recorder import Judges, Recorder, event_table
+from ._engine.settings import Settings
+from ._errors import ModelError, SimulationError
+from ._logs import LogWriter, load
+from ._run import Run
+from ._spec import Array, convert, matrix, non_negative, positive
+from ._time import Listed, Periodic, rational
+from .checks import Check, Verdict
+
+_DEFAULT_INTERVALS = 1000
+_MOST_KEPT = 4_000_000  # numbers of a logged run that also stay in memory
+_MOST_IN_MEMORY = 10**9
+_MOST_TICKS = 10**10
+
+Path = str | os.PathLike[str]
+
+
+def simulate(
+    diagram: Diagram,
+    t_end: float,
+    *,
+    output_dt: float | None = None,
+    log: Path | None = None,
+    record: Sequence[str] | None = None,
+    checks: Sequence[Check] = (),
+    method: str = "auto",
+    rtol: float = 1e-10,
+    atol: float | None = None,
+    max_step: float | None = None,
+) -> Run:
+    """Simulate a diagram from t = 0.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        The model.
+    t_end : float
+        The end of the run, which is always a point of the grid.
+    output_dt : float, optional
+        The spacing of the grid; by default ``t_end / 1000``. It has no effect on accuracy.
+    log : path, optional
+        An HDF5 file to stream the run to.
+    record : list of str, optional
+        The signals to keep; by default all.
+    checks : list of Check
+        Claims to judge on the continuous trajectory.
+    method : {"auto", "exact", "rk", "stiff"}
+        The stepper. ``"auto"`` is exact where the model is piecewise affine, and otherwise uses
+        Runge-Kutta and turns to the stiff stepper when that pays.
+    rtol : float
+        The relative error allowed in a step. The default gives results good to about 1e-8.
+    atol : float, optional
+        The absolute error allowed in a step. By default ``rtol / 100``, and less for small states.
+    max_step : float, optional
+        The longest numerical step; by default ``t_end / 128``, or ``t_end / 512`` if Python code
+        is called back. Shorten it if a function has a feature briefer than a tenth of that.
+
+    Returns
+    -------
+    Run
+
+    Raises
+    ------
+    ModelError
+        Before the run, if the diagram or an argument is wrong.
+    SimulationError
+        If the run cannot go on. Its attribute ``run`` holds the run so far.
+    """
+    options: dict[str, Any] = {"method": method, "rtol": rtol, "atol": atol, "max_step": max_step}
+    return execute(
+        diagram, t_end, output_dt=output_dt, log=log, record=record, checks=checks, **options
+    )
+
+
+def execute(
+    diagram: Diagram,
+    t_end: float,
+    *,
+    log: Path | None = None,
+    title: str = "",
+    scenario: Mapping[str, Any] | None = None,
+    designs: Mapping[str, Any] | None = None,
+    verdicts: Sequence[Verdict] = (),
+    **options: Any,
+) -> Run:
+    """`simulate`, with a title, a provenance, further designs and ready verdicts for the run."""
+    job = prepare(diagram, t_end, **options)
+    job = replace(job, title=title, scenario=scenario, verdicts=tuple(verdicts))
+    return replace(job, designs={**job.designs, **(designs or {})}).run(log=log)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A compiled diagram with validated settings, which can be run any number of times."""
+
+    diagram: Diagram
+    plan: Plan
+    t_end: float
+    grid: Periodic | Listed
+    info: dict[str, SignalInfo]  # of the recorded signals
+    checks: tuple[Check, ...]
+    judged: tuple[Check, ...]  # the same checks, fitted to the diagram
+    settings: dict[str, Any]
+    designs: dict[str, Any]
+    title: str = ""
+    scenario: Mapping[str, Any] | None = None
+    verdicts: tuple[Verdict, ...] = ()
+
+    def run(self, z: Array | None = None, log: Path | None = None) -> Run:
+        """One run, from the model's own initial state or from z."""
+        numbers = self.grid.count(self.t_end) * (1 + sum(i.width for i in self.info.values()))
+        if log is None and numbers > _MOST_IN_MEMORY:
+            raise ModelError(
+                f"The run would hold {numbers:.2g} numbers in memory. Give log=... to stream it "
+                "to a file, a larger output_dt, or record=[...] with fewer signals."
+            )
+        session = Session(self, z, log, keep=log is None or numbers <= _MOST_KEPT)
+        with session.guarded(), _Progress(self.t_end) as progress:
+            session.loop.advance(self.t_end, progress)
+        return session.finish()
+
+    def result(self, times: Any, values: Mapping[str, Any], events: Array, **rest: Any) -> Run:
+        """A run of this job."""
+        fields = {
+            "slow_blocks": dict(self.plan.model.trace.slow),
+            "settings": self.settings,
+            "title": self.title,
+            "designs": self.designs,
+            "_diagram": self.diagram,
+            "_checks": self.checks,
+            "_scenario": self.scenario,
+        }
+        return Run(times, values, self.info, events, **(fields | rest))
+
+
+def prepare(
+    diagram: Diagram,
+    t_end: float,
+    *,
+    output_dt: float | None = None,
+    record: Sequence[str] | None = None,
+    checks: Sequence[Check] = (),
+    **options: Any,
+) -> Job:
+    """Compile a diagram and validate everything about a run, without running it."""
+    t_end = float(rational(convert("simulate", "t_end", t_end, non_negative)))
+    spacing = rational(t_end) / _DEFAULT_INTERVALS or Fraction(1)
+    if output_dt is not None:
+        spacing = rational(output_dt := convert("simulate", "output_dt", output_dt, positive))
+        if abs(round(t_end / output_dt) * output_dt - t_end) < 1e-14 * t_end:  # it divides t_end
+            spacing = rational(t_end) / round(t_end / output_dt)
+    settings = Settings(**options)
+    model = compile_diagram(diagram)
+    for source in model.graph.sources:
+        if isinstance(source.instants, Periodic) and t_end > _MOST_TICKS * source.instants.period:
+            raise ModelError(
+                f"Block {source.block!r} would tick more than {_MOST_TICKS:.0e} times before "
+                f"t = {t_end:g}. Check the units of its sample time."
+            )
+
+    checks = (checks,) if isinstance(checks, Check) else tuple(checks)
+    for check in checks:
+        if not isinstance(check, Check):
+            raise ModelError(f"checks holds {check!r:.60}, which is not one of simblocks.checks.")
+    judged = tuple(check._in(diagram) for check in checks)
+    Judges(model, judged)
+
+    blocks = dict(leaves(diagram))
+    if record is None:
+        names = [n for name in blocks for n in (name, f"{name}.x") if n in model.info]
+    else:
+        record = names = [record] if isinstance(record, str) else list(record)
+    info = {}
+    for name in names:
+        whole, _ = split_selection(name)
+        width = len(model.rows(name))
+        info[name] = model.info[whole]._replace(width=width)
+
+    asked = {"t_end": t_end, "output_dt": output_dt, "record": record}
+    asked |= {name: getattr(settings, name) for name in settings.__dataclass_fields__}
+    origins = {name: vars(wired.block).get("_origin") for name, wired in blocks.items()}
+    designs = {name: origin for name, origin in origins.items() if origin is not None}
+    plan, grid = Plan(model, settings), Periodic(spacing)
+    return Job(Diagram(diagram), plan, t_end, grid, info, checks, judged, asked, designs)
+
+
+class Session:
+    """A run under way: its loop, and where its samples go."""
+
+    def __init__(self, job: Job, z: Array | None, log: Path | None, keep: bool = True) -> None:
+        self.job, self._keep = job, keep
+        self._times: list[Array] = []
+        self._chunks: list[dict[str, Array]] = []
+        model = job.plan.model
+        self.recorder = Recorder(model, list(job.info), job.grid, job.judged, self._take)
+        self.loop = Loop(job.plan, self.recorder, model.initial if z is None else z)
+        self._writer = None if log is None else LogWriter(log, job.info)
+
+    def _take(self, times: Array, values: dict[str, Array]) -> None:
+        if self._writer is not None:
+            self._writer.append(times, values)
+        if self._keep:
+            self._times.append(times)
+            self._chunks.append(values)
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Keep the run so far if it fails or is interrupted."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except (SimulationError, KeyboardInterrupt) as error:
+            try:
+                with np.errstate(all="ignore"):
+                    self.recorder.flush()
+            except SimulationError as earlier:
+                earlier.run = self._close(None)
+                raise earlier from earlier.__cause__
+            error.run = self._close(None)  # type: ignore[union-attr]
+            raise
+        except BaseException:
+            if self._writer is not None:
+                self._writer.discard()
+            raise
+
+    def finish(self) -> Run:
+        """End the run where it is."""
+        with self.guarded():
+            self.loop.finish()
+            verdicts = self.recorder.judges.verdicts() + self.job.verdicts
+        return self._close(verdicts)
+
+    def _close(self, verdicts: tuple[Verdict, ...] | None) -> Run:
+        job, chunks = self.job, self._chunks
+        if not chunks:
+            chunks = [{n: np.zeros((0, i.width)[: min(i.width, 2)]) for n, i in job.info.items()}]
+        values = chunks[0]
+        if len(chunks) > 1:
+            values = {
+                name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in job.info
+            }
+        run = job.result(
+            np.concatenate([np.zeros(0), *self._times]),
+            values,
+            event_table(self.recorder.events + self.loop.state.events),
+            verdicts=verdicts or (),
+            complete=verdicts is not None,
+            method="+".join(self.loop.used),
+        )
+        if self._writer is None:
+            return run
+        path = self._writer.close(run)
+        return run if self._keep else load(path)
+
+
+class _Progress:
+    """A bar that appears once a run has taken a while, and only on a terminal."""
+
+    def __init__(self, t_end: float) -> None:
+        self._t_end, self._due = t_end, time.monotonic() + 2
+        self._bar: Any = None
+
+    def __enter__(self) -> "_Progress | None":
+        return self if sys.stderr is not None and sys.stderr.isatty() else None
+
+    def __call__(self, t: float) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + 0.1
+        if self._bar is None:
+            from tqdm import tqdm
+
+            form = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g} [{remaining} left]"
+            self._bar = tqdm(total=self._t_end, initial=t, bar_format=form, leave=False)
+        self._bar.update(t - self._bar.n)
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def starting_points(job: Job, starts: Mapping[str, Any]) -> Array:
+    """A row of z for each run, given the initial states of some blocks."""
+    model, tables = job.plan.model, {}
+    for name, states in starts.items():
+        if not model.trace.states.get(name):
+            raise ModelError(f"There is no block {name!r} that has a state to start from.")
+        table, count = convert("starts", repr(name), states, matrix), len(model.trace.states[name])
+        tables[name] = table[:, None] if table.ndim == 1 and count == 1 else table
+        if tables[name].shape[1:] != (count,):
+            raise ModelError(
+                f"Block {name!r} has {count} states, so its starts need shape (runs, {count}), "
+                f"but have shape {table.shape}."
+            )
+    if len({len(table) for table in tables.values()}) != 1:
+        raise ModelError("starts must give the same number of runs for each block.")
+    Z = np.tile(model.initial, (len(tables[name]), 1))
+    for name, table in tables.items():
+        Z[:, model.slots(model.trace.states[name])] = table
+    return Z
+
+
+def simulate_from(
+    diagram: Diagram, t_end: float, starts: Mapping[str, Any], *, record: Any = (), **options: Any
+) -> list[Run | SimulationError]:
+    """Run one diagram from many initial states, which `starts` gives by block."""
+    job = prepare(diagram, t_end, record=record, **options)
+    results: list[Run | SimulationError] = []
+    for z in starting_points(job, starts):
+        try:
+            results.append(job.run(z))
+        except SimulationError as error:
+            results.append(error)
+    return results

@@ -1,0 +1,194 @@
+"""Users' Python functions: traced where that is safe, and called back where it is not."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._spec import Array
+from .callbacks import Callback, numbers
+from .graph import ONE, Graph, Row, combine
+from .program import Program, ancestors
+from .traced import Traced, Unknown, Untraceable, lift
+
+_MOST_PATHS = 64  # through a function's `if` statements
+_MISUSE = (TypeError, IndexError, NameError, AttributeError)
+_SCALES = (1.0, 0.1, 30.0, 400.0)
+
+
+class Impure(Exception):
+    """A function gave two answers to the same question."""
+
+
+class Equation:
+    """A user's function, studied once for given widths of its arguments.
+
+    An argument of width 1 may be meant as a number or as an array, so each form is tried until
+    the function accepts one. `arrays` lists the arguments that are tried as arrays first, and
+    `numbers_only` those that never are. A width of None stands for an unknown argument, and
+    `Needed` is raised if the function reads it.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        widths: Sequence[int | None],
+        *,
+        arrays: Sequence[int] = (),
+        numbers_only: Sequence[int] = (),
+        hints: dict[int, Array] | None = None,
+    ) -> None:
+        self._function, self._widths = function, widths
+        edges = np.cumsum([0, *(width or 0 for width in widths)]).tolist()
+        self._slices = [slice(*pair) for pair in itertools.pairwise(edges)]
+        free = [i for i, width in enumerate(widths) if width == 1 and i not in numbers_only]
+        flips = [(), free, *(c for n in (1, 2) for c in itertools.combinations(free[:5], n))]
+        forms = (
+            tuple(width != 1 or (i in arrays) != (i in flip) for i, width in enumerate(widths))
+            for flip in flips
+        )
+        self._forms = list(dict.fromkeys(forms))  # for each argument, whether it is an array
+        self.width = 0
+        self.slow = ""  # why it is called back
+        self.failure: Exception | None = None  # set if it cannot be called at all
+
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            points = self._points(edges[-1], hints or {})
+            samples = self._sample(points)
+            self._trace(samples)
+
+    def _points(self, size: int, hints: dict[int, Array]) -> Array:
+        generator = np.random.default_rng(0)
+        draws = generator.uniform(-1, 1, (len(_SCALES), size)) * np.array(_SCALES)[:, None]
+        points = np.vstack([np.zeros((2, size)) + [[0], [0.5]], draws, np.abs(draws)])  # noqa: RUF005
+        for i, value in hints.items():
+            points[:2, self._slices[i]] = value
+        return points
+
+    def _arguments(self, whole: Any, form: tuple[bool, ...]) -> list[Any]:
+        return [
+            Unknown(i) if self._widths[i] is None else whole[part if form[i] else part.start]
+            for i, part in enumerate(self._slices)
+        ]
+
+    def __call__(self, point: Array) -> Array:
+        """The function's own answer."""
+        errors = []
+        for form in self._forms:
+            try:
+                values = numbers(self._function(*self._arguments(point.copy(), form)))
+            except Exception as error:
+                errors.append(error)
+                continue
+            if errors:
+                self._forms.sort(key=lambda other: other != form)
+            return values
+        raise next((error for error in errors if not isinstance(error, _MISUSE)), errors[0])
+
+    def _sample(self, points: Array) -> list[tuple[Array, Array]]:
+        samples, errors = [], []
+        for point in points:
+            try:
+                samples.append((point, self(point)))
+            except Exception as error:
+                errors.append(error)
+        if samples:
+            self.width = len(samples[0][1])
+            for point, values in samples[:2]:
+                if not np.allclose(self(point), values, rtol=1e-9, atol=0, equal_nan=True):
+                    raise Impure
+        elif all(isinstance(error, _MISUSE) for error in errors):
+            self.failure = errors[0]
+        return samples
+
+    def _trace(self, samples: list[tuple[Array, Array]]) -> None:
+        self.slow = "it could not be tried out before the run"
+        if not samples:
+            return
+        graph = self._graph = Graph()
+        self._leaves = graph.leaves(samples[0][0])
+        args = self._arguments(Traced.of(graph, self._leaves), self._forms[0])
+        try:
+            self._rows = _explore(graph, lambda: self._function(*args)).rows
+        except Untraceable as error:
+            graph.spoilt = graph.spoilt or str(error)
+        except Exception as error:
+            graph.spoilt = graph.spoilt or f"something that needs plain numbers ({error})"
+        if graph.spoilt:
+            self.slow = f"it uses {graph.spoilt}"
+        elif not self._agrees(samples):
+            self.slow = "its trace did not agree with it"
+        else:
+            self.slow = ""
+
+    def _agrees(self, samples: list[tuple[Array, Array]]) -> bool:
+        if any(len(values) != len(self._rows) for _, values in samples):
+            return False
+        place = {atom: i for i, atom in enumerate([ONE, *self._leaves])}
+        program = Program(self._graph, self._rows, place, sizes=True)
+        Z = np.array([[1.0, *point] for point, _ in samples]).T
+        traced, sizes = np.split(program.many(Z[program.reads]), 2)
+        wanted = np.array([values for _, values in samples]).T
+        finite = np.isfinite(wanted)
+        close = np.where(finite, np.abs(traced - wanted) <= 1e-10 * sizes, ~np.isfinite(traced))
+        return bool(close.all() and finite.any())
+
+    def on(self, graph: Graph, args: Sequence[Traced | Unknown], width: int) -> Traced:
+        """Apply it to signals. `width` serves if the function could not be tried out."""
+        if self.slow:
+            rows = [row for arg in args for row in arg.rows]
+            callback = Callback(self, self.width or width, graph.block)
+            return Traced(graph, callback.on(graph, rows))
+        known: dict[int, Row] = {ONE: {ONE: 1.0}}
+        order = ancestors(self._graph, self._rows, ())
+        read = set().union(*self._rows, *(a for atom in order for a in self._graph.ops[atom].args))
+        for arg, part in zip(args, self._slices, strict=True):
+            if read.intersection(self._leaves[part]):
+                known.update(zip(self._leaves[part], arg.rows, strict=True))
+
+        def moved(row: Row) -> Row:
+            total: Row = {}
+            for atom, weight in row.items():
+                total = combine(total, known[atom], weight)
+            return total
+
+        for atom in order:
+            name, operands, table = self._graph.ops[atom]
+            known[atom] = graph.apply(name, *map(moved, operands), table=table)
+        return Traced(graph, [moved(row) for row in self._rows])
+
+
+def _explore(graph: Graph, function: Callable[[], Any]) -> Traced:
+    """Trace every path through a function's `if` statements, and join them with `where`."""
+    paths = itertools.count()
+
+    def follow(answers: dict[frozenset[Any], bool]) -> Traced:
+        assumed: list[Row] = []
+
+        def decide(condition: Row) -> bool:
+            key = frozenset(condition.items())
+            if key not in answers:
+                if len(answers) > _MOST_PATHS // 2:
+                    raise Untraceable("a loop that depends on a signal")
+                answers[key] = True
+                assumed.append(condition)
+            return answers[key]
+
+        if next(paths) >= _MOST_PATHS:
+            raise Untraceable(f"more than {_MOST_PATHS} paths through `if` statements")
+        graph.decide = decide
+        value = function()
+        result = lift(graph, value.ravel() if isinstance(value, np.ndarray) else value)
+        for condition in reversed(assumed):
+            key = frozenset(condition.items())
+            del answers[key]
+            other = follow({**answers, key: False})
+            if other.size != result.size:
+                raise Untraceable("branches that return different widths")
+            result = np.where(Traced(graph, [condition], 0, True), result, other)  # type: ignore[assignment]
+        return result
+
+    return follow({})

@@ -1,0 +1,153 @@
+"""The record of a trace: a model as affine combinations of atoms.
+
+An atom is one number: the constant 1, the time, a leaf (a state, say), or the result of an
+operation on rows. A row is an affine combination of atoms. Linear blocks, sums and wiring
+therefore leave no operation behind; they only combine rows.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._spec import Array
+from .._time import Listed, Periodic
+
+Row = dict[int, float]
+ONE, TIME = 0, 1
+
+SMOOTH = ["sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "exp", "expm1", "log", "log1p", "sqrt", "multiply", "divide", "power", "arctan2", "hypot"]  # fmt: skip
+PARTIAL = set(SMOOTH) - {"sin", "cos", "tanh", "arctan", "arctan2", "arcsinh", "hypot"}
+"""Operations that can make a NaN or an infinity out of finite numbers."""
+MODES = ("positive", "floor", "bin", "rising")
+"""Operations with whole-number results. On a moving argument, each is frozen within a step."""
+
+
+def _select(table: Array, index: Array) -> Array:
+    return table.take(np.nan_to_num(index).astype(int), mode="clip")
+
+
+NUMERIC: dict[str, Callable[..., Array]] = {
+    **{name: getattr(np, name) for name in SMOOTH},
+    "copy": lambda a: a,
+    "where": np.where,
+    "hold": np.where,  # (ticking, the new output, the held output)
+    "positive": lambda a: a > 0,
+    "rising": np.zeros_like,  # whether the argument grows: only the flow can tell
+    "floor": np.floor,
+    "bin": lambda edges, a: edges.searchsorted(a, "right"),
+    "select": _select,
+}
+"""What each operation computes. An operation's table, if it has one, comes first."""
+
+
+class Op(NamedTuple):
+    """How an atom is computed. For a "call", the table is the function and the result's entry."""
+
+    name: str
+    args: tuple[Row, ...]
+    table: Any = None
+
+
+class Source(NamedTuple):
+    """Leaves that are set at announced instants."""
+
+    instants: Periodic | Listed
+    atoms: list[int]
+    values: Callable[[Array], Array] | None  # from counts of instants passed; None for a clock
+    block: str = ""
+    logged: bool = False
+
+
+class Lag(NamedTuple):
+    """Leaves that repeat other rows after a dead time."""
+
+    time: float
+    atoms: list[int]
+    rows: list[Row]
+
+
+def constant(row: Row) -> float | None:
+    """The value of a row that is constant, or else None."""
+    return row.get(ONE, 0.0) if len(row) <= (ONE in row) else None
+
+
+def combine(a: Row, b: Row, factor: float = 1.0) -> Row:
+    """The row ``a + factor * b``."""
+    total = a.copy()
+    for atom, weight in b.items():
+        if weight := total.get(atom, 0.0) + factor * weight:
+            total[atom] = weight
+        else:
+            total.pop(atom, None)
+    return total
+
+
+def scale(row: Row, factor: float) -> Row:
+    """The row ``factor * row``."""
+    return {atom: factor * weight for atom, weight in row.items()} if factor else {}
+
+
+@dataclass
+class Graph:
+    """Atoms, with the operations and dynamics that give them values."""
+
+    owners: list[str] = field(default_factory=lambda: ["", ""])  # the block that made each atom
+    ops: dict[int, Op] = field(default_factory=dict)
+    initial: dict[int, float] = field(default_factory=dict)  # of each leaf
+    rates: dict[int, Row] = field(default_factory=dict)  # of each continuous state
+    latches: dict[int, Row] = field(default_factory=dict)  # leaves set just before each event
+    sources: list[Source] = field(default_factory=list)
+    lags: list[Lag] = field(default_factory=list)
+    labels: list[tuple[Row, str, str, int]] = field(default_factory=list)  # block, kind, entry
+    block: str = ""  # the one being traced
+    decide: Callable[[Row], bool] | None = None  # answers a user's `if`
+    spoilt: str = ""  # why the trace cannot be trusted, even if the error was caught
+    _known: dict[Any, int] = field(default_factory=dict)
+
+    def leaves(self, values: Any) -> list[int]:
+        """New leaves with these initial values."""
+        atoms = list(range(len(self.owners), len(self.owners) + len(values)))
+        self.owners += [self.block] * len(atoms)
+        self.initial.update(zip(atoms, map(float, values), strict=True))
+        return atoms
+
+    def define(self, op: Op) -> int:
+        """A new atom that `op` computes."""
+        self.ops[len(self.owners)] = op
+        self.owners.append(self.block)
+        return len(self.owners) - 1
+
+    def apply(self, name: str, *args: Row, table: Any = None) -> Row:
+        """The row of an operation's result, simplified, and shared with any equal operation."""
+        values = [constant(arg) for arg in args]
+        if name == "where":
+            if values[0] is not None or args[1] == args[2]:
+                return args[1] if values[0] else args[2]
+            if args[0].get(ONE) == 1 and len(args[0]) == 2 and -1 in args[0].values():
+                args = (combine({ONE: 1.0}, args[0], -1), args[2], args[1])
+            args = (self.atom(args[0]), *args[1:])
+        elif None not in values:
+            with np.errstate(all="ignore"):
+                given = [] if table is None else [table]
+                result = float(NUMERIC[name](*given, *map(np.float64, values)))
+            return {ONE: result} if result else {}
+        elif name == "multiply" and values[0] is not None:
+            return scale(args[1], values[0])
+        elif name == "multiply" and values[1] is not None:
+            return scale(args[0], values[1])
+        elif name == "divide" and values[1]:
+            return {atom: weight / values[1] for atom, weight in args[0].items()}
+        elif name == "power" and values[1] == 1:
+            return args[0]
+        elif name == "positive" and np.isinf(args[0].get(ONE, 0.0)):
+            return {ONE: 1.0} if args[0][ONE] > 0 else {}
+        key = (name, id(table), *(frozenset(arg.items()) for arg in args))
+        if key not in self._known:
+            self._known[key] = self.define(Op(name, args, table))
+        return {self._known[key]: 1.0}
+
+    def atom(self, row: Row) -> Row:
+        """The same value as one atom with weight 1."""
+        return row if len(row) == 1 and 1.0 in row.values() else self.apply("copy", row)
