@@ -122,8 +122,9 @@ class Design:
         """The plant with the law's own states appended, and the F for which u is F times those."""
         law = self._controller()
         C, D = (np.eye(plant.n), 0 * plant.B) if self._measured == "x" else (plant.C, plant.D)
-        if isinstance(law, sb.StateSpace) and law.D.shape == (plant.m, len(C)):
-            Ac, Bc, Cc, Dc = law.A, law.B, law.C, law.D
+        if isinstance(law, sb.StateSpace) and law.B.shape[1] == len(C):
+            inner = as_plant(law, type(self.designer).__name__)
+            Ac, Bc, Cc, Dc = inner.A, inner.B, inner.C, inner.D
         elif isinstance(law, sb.Gain):
             Ac, Bc, Cc, Dc = np.zeros((0, 0)), C[:, :0].T, self.F[:, :0], self.F
         else:

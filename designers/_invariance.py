@@ -137,7 +137,7 @@ def _euler_step(poles: Array, step: float | None) -> float:
     rates = decay_rates(poles, None)
     longest = float((rates / np.abs(poles) ** 2).min())  # half of that at which Euler diverges
     if step is None:
-        return float(np.clip(0.02 / rates.min(), 0.1 * longest, longest))
+        return float(np.clip(0.02 / rates.min(), 0.02 * longest, longest))
     if (step := argument("admissible_set", "step", step, positive)) >= 2 * longest:
         raise DesignError(f"admissible_set: step must be below {2 * longest:.6g} for this loop.")
     return step

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 import simblocks as sb
+from simblocks._blocks.systems import as_state_space
 from simblocks._errors import ModelError
-from simblocks._spec import Array, convert, matrix
+from simblocks._spec import Array, convert
 
 from ._errors import DesignError
 
@@ -62,14 +63,7 @@ def as_plant(plant: Any, owner: str) -> Plant:
     if isinstance(plant, Plant):
         return plant
     try:
-        try:
-            from simblocks._blocks.systems import as_state_space
-        except ImportError:
-            A, B, *rest = (convert("plant", k, M, matrix) for k, M in zip("ABCD", plant))
-            B = B.reshape(len(A), -1)
-            C = np.atleast_2d(rest[0]) if rest else np.eye(len(A))
-            return Plant(A, B, C, rest[1] if rest[1:] else np.zeros((len(C), B.shape[1])))
-        system = as_state_space(plant)
+        system: Any = as_state_space(plant)
     except ModelError as error:
         raise DesignError(f"{owner}: the plant is not valid. {error}") from None
     if 0 in system.B.shape:
@@ -89,7 +83,7 @@ def decay_rates(poles: Any, dt: float | None) -> Array:
 def name_poles(poles: Iterable[complex], most: int = 12) -> str:
     """Poles as text, such as ``+1, -2±3j``."""
     rest = [complex(pole) for pole in poles]
-    names = []
+    names: list[str] = []
     while rest and len(names) < most:
         pole = rest.pop(0)
         tolerance = 1e-6 * abs(pole)

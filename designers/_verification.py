@@ -218,12 +218,13 @@ def _case(verdict: Verdict, trial: Trial, row: int) -> Counterexample:
     diagram = sb.Diagram(trial.diagram)
     for name, starts in trial.starts.items():
         wired = diagram[name]
-        block = dataclasses.replace(wired.block, x0=starts[row])
+        start: dict[str, Any] = {"x0": starts[row]}
+        block = dataclasses.replace(wired.block, **start)
         if origin := getattr(wired.block, "_origin", None):
             block = block._with_origin(origin)
         diagram[name] = dataclasses.replace(wired, block=block)
-    start = np.concatenate([[], *(starts[row] for starts in trial.starts.values())])
-    return Counterexample(diagram, trial.t_end, tuple(trial.checks), start, verdict, trial)
+    state = np.concatenate([[], *(starts[row] for starts in trial.starts.values())])
+    return Counterexample(diagram, trial.t_end, tuple(trial.checks), state, verdict, trial)
 
 
 def _write(run: Any, path: str | PathLike[str]) -> None:

@@ -8,6 +8,7 @@ import scipy.linalg
 from simblocks._spec import Array
 
 from .._errors import DesignError
+from .._plant import name_poles
 from .modes import OWNER, Split
 
 ROUNDING = 1e-12
@@ -102,3 +103,22 @@ def fictive_limits(H: Array, up: Array, down: Array, dt: float | None) -> tuple[
         share = (room[load > 0] / load[load > 0]).min() if load.any() else 2 / growth.max()
         U[free] += growth * (share / 2 if share > 0 else 1e-13 * U.max() / growth.max())
     return U[:k], U[k:]
+
+
+def require_recoverable(split: Split, states: Array, lower: Array, upper: Array) -> None:
+    """Refuse a state in which an unstable real mode outgrows every input within the limits."""
+    values, vectors = np.linalg.eig(split.Lambda.T)
+    for value, w in zip(values, vectors.T.real, strict=True):
+        mode = split.moved[np.abs(split.moved - value).argmin()]
+        growth = mode.real - (split.dt is not None)
+        if mode.imag or growth <= 0:
+            continue
+        pulls = w @ split.VB * np.array([lower, upper])
+        drift = growth * states @ split.V.T @ w
+        share = np.maximum(drift / -pulls.min(axis=0).sum(), -drift / pulls.max(axis=0).sum())
+        if share.max(initial=0) > 1 + 1e-4:
+            raise DesignError(
+                f"{OWNER}: no input within the limits brings back initial state {share.argmax()}: "
+                f"there the mode at {name_poles([mode])} grows {share.max():.4g} times as fast as "
+                "the inputs can push. Widen the limits, or bring the state closer."
+            )

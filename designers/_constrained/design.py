@@ -77,9 +77,9 @@ class ConstrainedDesign(Design):
         plane : "inputs" or "states", optional
             The first two entries of z, or the two states. By default the states if there are two.
         """
-        from simblocks._plots import phase_plane
+        from simblocks._plots import phase_plane, save
 
-        (m, n), k = self.K.shape, len(self.H)
+        (m, n), k, dt = self.K.shape, len(self.H), self.plant.dt
         plane = plane or ("states" if n == 2 else "inputs")
         if plane == "states" and n == 2:
             view, labels, drawn = np.eye(2), ("x[0]", "x[1]"), (self.domain.A, self.domain.b)
@@ -107,11 +107,11 @@ class ConstrainedDesign(Design):
         loop, paths = saturated_loop(self.plant, self.block(), self.lower, self.upper), {}
         for start in starts:
             loop["x"] = self.plant.state_block(start)("u")
-            seen = sb.simulate(loop, t_end, record=["x"])["x"] @ view.T
+            seen = sb.simulate(loop, t_end, output_dt=dt, record=["x"])["x"] @ view.T
             paths[f"from ({seen[0, 0]:.3g}, {seen[0, 1]:.3g})"] = seen
-        figure = phase_plane(paths, labels, domains=[drawn])
+        figure = phase_plane(paths, labels, domains=[drawn], dotted=list(paths) if dt else ())
         if path is not None:
-            figure.savefig(path)
+            save(figure, path)
         return figure
 
     def _claims_on(self, measured: str, control: str) -> tuple[Check, ...]:

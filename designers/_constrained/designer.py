@@ -12,7 +12,15 @@ from .._invariance import input_limits
 from .._plant import Plant, Poles, decay_rates, name_poles, pole_list, require_stable_poles
 from .._polyhedra import Polyhedron
 from .._staircase import balancing
-from .assignment import Box, broken_rows, comparison, conditioning, from_theorem_7, sylvester
+from .assignment import (
+    Box,
+    broken_rows,
+    comparison,
+    conditioning,
+    from_theorem_7,
+    require_recoverable,
+    sylvester,
+)
 from .design import ConstrainedDesign
 from .modes import OWNER, Modes, Split, mended_eigenvalues, mirrored
 from .search import Search
@@ -119,6 +127,7 @@ class ConstrainedEigenstructure(Designer):
                 f"takes {max(k - plant.m, 0)} fictive inputs."
             )
         up, down = np.append(upper, fictive[:, 1]), -np.append(lower, fictive[:, 0])
+        require_recoverable(split, states, lower, upper)
         search = Search(split, up, down, states, self.seed)
         if not k:
             box = Box(np.zeros((0, 0)), np.zeros((plant.m, 0)), np.zeros(0), np.zeros(0))
@@ -201,8 +210,8 @@ class ConstrainedEigenstructure(Designer):
             )
         if not search.sound(box):
             self._refuse(
-                "this H makes the solution X of the Sylvester equation singular, so no gain belongs "
-                "to it. Another H with the same eigenvalues may work: give poles instead."
+                "this H makes the solution X of the Sylvester equation singular, so it has no gain. "
+                "Another H with the same eigenvalues may work: give poles instead."
             )
         return box
 

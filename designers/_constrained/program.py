@@ -7,6 +7,7 @@ written ``I + h D``, so that fast sampling costs no accuracy. P bounds the posit
 each entry that the inequality splits by sign, which removes its kinks.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -141,25 +142,27 @@ class Program:
                 cache[slopes] = vector.tobytes(), found.imag.T * 1e30 if slopes else found[0].real
             return cache[slopes][1]
 
-        best, record, idle = start, self.score(start), 0
+        best, record, merit, idle = start, self.score(start), np.inf, 0
 
         def keep(vector: Array) -> None:
-            nonlocal best, record, idle
+            nonlocal best, record, merit, idle
             point = {name: value[0] for name, value in unpack(vector[None]).items()}
             violation, cost = score = self.score(point)
-            progress = violation < 0.99 * record[0] or (not violation and cost < record[1] - 1e-5)
-            idle = 0 if progress else idle + 1
+            idle = 0 if cost + 10 * violation < merit - 1e-5 else idle + 1
+            merit = min(merit, cost + 10 * violation)
             if score < record:
                 best, record = point, score
-            if idle > (2 if not violation and cost < record[1] + 1e-5 else 25):
+            if idle > (2 if not violation and cost < merit + 1e-4 else 30):
                 raise _Stalled
 
         ranges = {"P": (0, None), "rho": (-3, 3), "log_rate": (-20, -np.log(max(self.h, 1e-6)))}
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, _Stalled):
+            first = np.concatenate([start[name][mask] for name, mask in free.items()])
+            weight = 1 / max(1.0, math.hypot(*table(first, True)[0]))  # for a short first step
             result = minimize(
-                lambda v: table(v)[0],
-                np.concatenate([start[name][mask] for name, mask in free.items()]),
-                jac=lambda v: table(v, True)[0].copy(),
+                lambda v: weight * table(v)[0],
+                first,
+                jac=lambda v: weight * table(v, True)[0],
                 bounds=[
                     ranges.get(n, (None, None)) for n, m in free.items() for _ in range(m.sum())
                 ],
@@ -170,7 +173,7 @@ class Program:
                 },
                 method="SLSQP",
                 callback=keep,
-                options={"maxiter": steps, "ftol": 1e-8},
+                options={"maxiter": steps, "ftol": 1e-8 * weight},
             )
             keep(result.x)
         return best

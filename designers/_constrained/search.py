@@ -75,7 +75,8 @@ class Search:
     def fastest(self, poles: Array) -> Box:
         """The box that holds the states with the fastest slowest pole. `poles` is a first guess.
 
-        The program works best in the time scale of its answer, so it is solved again in that.
+        The program works best in the time scale of its answer, so it is solved again in that,
+        from new starts, until the best answer has been found twice.
         """
         dt = self.split.dt
         if dt is not None and self.split.moved.all():
@@ -85,25 +86,26 @@ class Search:
         speed = self._speed(poles)
         found: dict[float, Box] = {}
         nearest = []
-        for _ in range(4):
-            if not self.sound(box := self._fastest_near(speed)):
-                speed /= 30
-            elif not self.holds(box):
-                nearest.append(box)
-                speed /= 30
-            else:
-                slowest = _slowest(np.linalg.eigvals(box.H), dt)
-                found[slowest], settled, speed = box, 1 / 3 < slowest / speed < 3, slowest
-                if settled:
-                    break
+        rng = np.random.default_rng(self.seed)
+        for _ in range(5):
+            box = self._fastest_near(speed, rng)
+            if not self.sound(box) or not self.holds(box):
+                nearest += [box] * self.sound(box)
+                speed /= 1 if found else 30
+                continue
+            slowest = _slowest(np.linalg.eigvals(box.H), dt)
+            confirmed = bool(found) and abs(slowest / max(found) - 1) < 1e-3
+            found[slowest] = box
+            if confirmed:
+                break
+            speed = max(found)
         if found:
             return found[max(found)]
         return nearest[-1] if nearest else self.bare().with_poles(poles)
 
-    def _fastest_near(self, speed: float) -> Box:
+    def _fastest_near(self, speed: float, rng: np.random.Generator) -> Box:
         k = len(self.split.moved)
         program = replace(self._program(speed), fastest=True)
-        rng = np.random.default_rng(self.seed)
         blocks = np.arange(k) // 2
         starts = []
         for number in range(self._draws):
@@ -111,7 +113,7 @@ class Search:
             point, free = self._start(-rate * rng.uniform(1, 1.1, k) + 0j, rng, number)
             free = {**free, "S": blocks[:, None] <= blocks, "log_rate": np.ones(1, bool)}
             starts.append(({**point, "log_rate": np.log([rate])}, free))
-        return self._box(self._best([program], starts, effort=2), speed)
+        return self._box(self._best([program], starts), speed)
 
     @property
     def _draws(self) -> int:
@@ -141,12 +143,10 @@ class Search:
         bare = self._program(speed)
         return [replace(bare, margin=_MARGIN * _slowest(poles, self.split.dt) / speed), bare]
 
-    def _best(
-        self, programs: list[Program], starts: list[tuple[Point, Point]], effort: int = 1
-    ) -> Point:
+    def _best(self, programs: list[Program], starts: list[tuple[Point, Point]]) -> Point:
         """Refine the best few starts, and more of them for as long as none is feasible."""
         k = len(self.split.moved)
-        tries = effort * (4 if k <= 4 else 2 if k <= 6 else 1) if k <= 12 else 0
+        tries = (4 if k <= 4 else 2 if k <= 6 else 1) if k <= 10 else 0
         for program in programs:
             distinct = {tuple(np.round(program.score(start[0]), 9)): start for start in starts}
             ranked = [distinct[score] for score in sorted(distinct)]
@@ -157,7 +157,7 @@ class Search:
                 if number >= tries and any(score[0] == 0 for score, _ in found):
                     break
                 if any(mask.any() for mask in free.values()):
-                    better = program.improve(point, free, 150 if k <= 8 else 60)
+                    better = program.improve(point, free, 150)
                     found.append((program.score(better), better))
             (violation, _), best = min(found, key=lambda entry: entry[0])
             if violation == 0:

@@ -1,5 +1,6 @@
 """What a check is, and what it returns."""
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
@@ -19,13 +20,18 @@ class Verdict:
     passed : bool
         Whether it held.
     margin : float
-        The room left in the worst case, in the units of what is checked. Negative when violated.
+        The room left in the worst case, in the units of what is checked. Negative when violated,
+        and NaN when the run was too short to judge.
     time : float
         When the worst case occurred.
     signal : str
         The signal that was judged.
     detail : str
         The worst case in words.
+    value : float
+        The signal's value at `time`, or NaN where the check is not about one entry's value.
+    entry : int
+        Which entry of the signal that is.
     """
 
     check: str
@@ -34,6 +40,8 @@ class Verdict:
     time: float
     signal: str = ""
     detail: str = ""
+    value: float = math.nan
+    entry: int = 0
 
 
 Judge = Generator[None, Curve | None, Verdict]

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.nonlinear import DynamicSaturation, Saturation
 from .._curves import Curve
-from .._diagram import leaves
+from .._diagram import Diagram, leaves
 from .._spec import Array, Limits, Matrix, NonNegative, Positive, Vector
 from ._base import Check, Judge, Verdict
 
@@ -62,9 +63,9 @@ class Bound(Check):
         return worst if worst[0] or end >= (self.stop or self.start) * (1 - 1e-12) else end
 
     def _verdict(
-        self, claim: str, worst: Worst | float, words: Callable[[float, int], tuple[float, str]]
+        self, claim: str, worst: Worst | float, words: Callable[[float, int], dict[str, Any]]
     ) -> Verdict:
-        """`words` turns the excess and its row into the margin and a sentence."""
+        """`words` gives the verdict's fields for an excess and its row."""
         if self.stop is not None:
             claim += f" from t = {self.start:g} to {self.stop:g}"
         elif self.start:
@@ -73,10 +74,10 @@ class Bound(Check):
             detail = f"not judged: the run ends at t = {max(worst, 0):g}"
             return Verdict(claim, False, math.nan, max(worst, 0.0), self.signal, detail)
         broken, excess, time, row = worst
-        margin, detail = words(excess, row)
-        return Verdict(
-            claim, not broken, margin if broken else max(0.0, margin), time, self.signal, detail
-        )
+        fields = {"margin": -excess, **words(excess, row)}
+        if not broken:
+            fields["margin"] = max(0.0, fields["margin"])
+        return Verdict(claim, not broken, time=time, signal=self.signal, **fields)
 
     def _half_spaces(self, A: Array, b: Array) -> Generator[None, Curve | None, Worst | float]:
         peak, weights = np.zeros(A.shape[1]), OF_PEAK * np.abs(A.T)
@@ -108,7 +109,7 @@ def _beyond_rounding(excess: Curve, allowance: Array, found: Worst) -> Worst:
         return found
     return (
         True,
-        height + float(allowance[min(excess.stop.searchsorted(time), len(lowered) - 1), row]),
+        height + float(allowance[min(int(excess.stop.searchsorted(time)), len(lowered) - 1), row]),
         time,
         row,
     )
@@ -145,26 +146,30 @@ class Within(Bound):
             self._refuse(
                 f"no value lies from lower, {brief(self.lower)}, to upper, {brief(self.upper)}."
             )
-        if isinstance(self, NeverSaturates):
-            return
-        if np.isinf(self.lower).all() and np.isinf(self.upper).all():
-            self._refuse("give a finite lower or upper limit, or the check could never fail.")
+        if not self._limited():
+            self._without_limits()
+
+    def _limited(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def _without_limits(self) -> None:
+        self._refuse("give a finite lower or upper limit, or the check could never fail.")
 
     def _claim(self) -> str:
         return f"{self.signal} within {brief(self.lower)} and {brief(self.upper)}"
 
     def _judge(self, width: int) -> Judge:
         b = np.concatenate([per_entry(self, "upper", width), -per_entry(self, "lower", width)])
-        if not len(kept := np.flatnonzero(np.isfinite(b))):
-            self._refuse(f"{self.signal!r} is not a Saturation block, so give lower and upper.")
+        kept = np.flatnonzero(np.isfinite(b))
         A = np.zeros((len(kept), width))
         A[np.arange(len(kept)), kept % width] = np.where(kept < width, 1, -1)
 
-        def words(excess: float, row: int) -> tuple[float, str]:
-            side, sign = ("upper", 1) if kept[row] < width else ("lower", -1)
-            name = self.signal if width == 1 else f"entry {kept[row] % width}"
-            value, limit = sign * (b[kept[row]] + excess) + 0.0, sign * b[kept[row]] + 0.0
-            return -excess, f"{name} reaches {value:.8g}; the {side} limit is {limit:.8g}"
+        def words(excess: float, row: int) -> dict[str, Any]:
+            side, sign = ("upper", 1.0) if kept[row] < width else ("lower", -1.0)
+            entry, limit = int(kept[row] % width), sign * float(b[kept[row]])
+            value, name = limit + sign * excess, self.signal if width == 1 else f"entry {entry}"
+            detail = f"{name} reaches {value:.8g}; the {side} limit is {limit:.8g}"
+            return {"detail": detail, "value": value, "entry": entry}
 
         return self._verdict(self._claim(), (yield from self._half_spaces(A, b[kept])), words)
 
@@ -184,20 +189,27 @@ class NeverSaturates(Within):
         An excess to let pass, beyond rounding error.
     """
 
-    def _in(self, diagram: Any) -> Check:
+    def _without_limits(self) -> None:
+        """They come from the block."""
+
+    def _in(self, diagram: Diagram) -> Check:
         name = self.signal.partition("[")[0]
         wired = next((wired for path, wired in leaves(diagram) if path == name), None)
-        if wired is None or type(wired.block).__name__ != "Saturation":
+        if wired is None or not isinstance(wired.block, Saturation | DynamicSaturation):
+            if not self._limited():
+                self._refuse(f"{name!r} is not a Saturation block, so give lower and upper.")
             return self
-        if name != self.signal or len(wired.inputs) != 1:
+        command = name[: name.rfind(".") + 1] + wired.inputs[0]
+        if name != self.signal or not isinstance(wired.block, Saturation):
             self._refuse(
                 f"{self.signal!r} is already saturated, so it would always pass. "
-                f"Judge its command, {wired.inputs[0]!r}, and give lower and upper."
+                f"Judge its command, {command!r}, and give lower and upper."
             )
-        given = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
-        limits = {} if given else {"lower": wired.block.lower, "upper": wired.block.upper}
-        command = name[: name.rfind(".") + 1] + wired.inputs[0]
-        return dataclasses.replace(self, signal=command, **limits)
+        source = self if self._limited() else wired.block
+        judged = dataclasses.replace(self, signal=command, lower=source.lower, upper=source.upper)
+        if not judged._limited():
+            self._refuse(f"{name!r} has no finite limit, so the check could never fail.")
+        return judged
 
     def _claim(self) -> str:
         return f"{self.signal} never saturates"
@@ -233,11 +245,9 @@ class InPolyhedron(Bound):
         if self.A.shape[1] != width:
             self._refuse(f"A has {self.A.shape[1]} columns, but {self.signal!r} has width {width}.")
 
-        def words(excess: float, row: int) -> tuple[float, str]:
-            return (
-                -excess,
-                f"row {row} reaches {self.b[row] + excess:.8g}; its bound is {self.b[row]:.8g}",
-            )
+        def words(excess: float, row: int) -> dict[str, Any]:
+            bound = self.b[row]
+            return {"detail": f"row {row} reaches {bound + excess:.8g}; its bound is {bound:.8g}"}
 
         worst = yield from self._half_spaces(self.A, self.b)
         return self._verdict(f"{self.signal} stays in the polyhedron", worst, words)
@@ -283,11 +293,8 @@ class InEllipsoid(Bound):
         def form(values: Array) -> Array:
             return np.einsum("...i,...i", (values - center) @ self.P, values - center) - self.level
 
-        def words(excess: float, row: int) -> tuple[float, str]:
-            return (
-                -excess,
-                f"the form reaches {self.level + excess:.8g}; the level is {self.level:.8g}",
-            )
+        def words(excess: float, row: int) -> dict[str, Any]:
+            return {"detail": f"the form reaches {self.level + excess:.8g} of {self.level:.8g}"}
 
         allowance = np.array([2 * OF_LIMIT * self.level + self.tolerance])
         worst = yield from self._watch(lambda curve: (curve.quadratic(form), 0.0), allowance)
@@ -315,9 +322,9 @@ class PeakNorm(Bound):
         def form(values: Array) -> Array:
             return np.einsum("...i,...i", values, values)
 
-        def words(square: float, row: int) -> tuple[float, str]:
+        def words(square: float, row: int) -> dict[str, Any]:
             peak = math.sqrt(max(square, 0.0))
-            return self.limit - peak, f"the norm reaches {peak:.8g}"
+            return {"margin": self.limit - peak, "detail": f"the norm reaches {peak:.8g}"}
 
         # The square itself is tracked, so that a peak far below the limit keeps its digits.
         allowed = np.array([self.limit * (1 + OF_LIMIT) + self.tolerance])

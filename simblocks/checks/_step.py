@@ -55,7 +55,10 @@ class _Response(Check):
             return Verdict(self._claim(), False, math.nan, end, self.signal, f"not judged: {why}")
         passed = bool(value <= self.limit * (1 + OF_LIMIT))
         margin = max(0.0, self.limit - value) if passed else self.limit - value
-        return Verdict(self._claim(), passed, float(margin), float(time), self.signal, detail)
+        there = float(whole.at(np.array([time]))[0, 0])
+        return Verdict(
+            self._claim(), passed, float(margin), float(time), self.signal, detail, there
+        )
 
 
 class _Transition(_Response):
