@@ -53,7 +53,9 @@ from ._blocks.user import ODE, DifferenceEquation, Function
 from ._diagram import Diagram, Subsystem
 from ._errors import ModelError, SimulationError
 from ._logs import load
+from ._readers import read_plant, read_signal
 from ._run import Run
+from ._scenarios import Scenario, load_scenario, save_scenario
 from ._simulation import simulate
 
 __all__ = [
@@ -103,6 +105,7 @@ __all__ = [
     "SampleDelay",
     "Saturation",
     "Sawtooth",
+    "Scenario",
     "Select",
     "Sign",
     "SimulationError",
@@ -121,5 +124,9 @@ __all__ = [
     "ZeroPoleGain",
     "checks",
     "load",
+    "load_scenario",
+    "read_plant",
+    "read_signal",
+    "save_scenario",
     "simulate",
 ]

@@ -1,0 +1,44 @@
+"""Draw the block diagram of a scenario or of a log, as SVG, PNG or PDF."""
+
+import argparse
+from pathlib import Path
+
+from .._errors import ModelError
+from .._tables import printable
+from .exits import PASSED
+from .scenario_options import add_set_option, load, refuse_overwriting
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a scenario or a log")
+    parser.add_argument(
+        "-o", "--output", metavar="PICTURE", help="a .svg, .png or .pdf file; by default NAME.svg"
+    )
+    parser.add_argument("--expand", action="store_true", help="show the inside of subsystems")
+    add_set_option(parser)
+
+
+def _is_log(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def run(options: argparse.Namespace) -> int:
+    output = options.output or f"{Path(options.file).stem}.svg"
+    refuse_overwriting([options.file], output)
+    if not _is_log(Path(options.file)):
+        diagram = load(options.file, options.set).diagram
+    elif options.set:
+        raise ModelError(f"--set changes a scenario, but {options.file} is a log.")
+    else:
+        from .._diagram import Diagram
+        from .._logs import load as load_log
+
+        diagram = load_log(options.file)._diagram or Diagram()
+    if not diagram:
+        raise ModelError(f"{options.file} holds no diagram.")
+    diagram.draw(output, expand=options.expand)
+    print(printable(output))
+    return PASSED

@@ -1,0 +1,148 @@
+"""Run scenarios: make their designs, simulate, and print a verdict for each check.
+
+Exit codes: 0 when all checks pass, 1 when one fails, 2 on bad input, 3 when a design or a
+simulation fails. With several files all are run, and the exit code is the highest.
+"""
+
+import argparse
+import os
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import ModelError
+from .._files import Draft
+from .._tables import printable, verdict_table
+from .exits import CHECK_FAILED, PASSED, complain, explain
+from .output import add_json_option, print_json
+from .scenario_options import add_files, add_set_option, expanded, load, refuse_overwriting
+
+if TYPE_CHECKING:
+    from ..checks import Verdict
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+@dataclass
+class Outcome:
+    """What became of one scenario. These are also the keys of ``--json``."""
+
+    file: str
+    title: str = ""
+    passed: bool = False
+    exit_code: int = PASSED
+    error: str | None = None
+    verdicts: tuple["Verdict", ...] = ()
+    parameters: dict[str, Any] = field(default_factory=dict)
+    designs: dict[str, Any] = field(default_factory=dict)
+    method: str | None = None
+    log: str | None = None
+    plot: str | None = None
+    seconds: float = 0.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_files(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="LOG", help="write an HDF5 log; for several files, name a folder"
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE", help="write a PNG, SVG or PDF; for several files, name a folder"
+    )
+    parser.add_argument("--junit", metavar="FILE", help="write the verdicts as JUnit XML, for CI")
+    add_set_option(parser)
+    add_json_option(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    files = expanded(options.files)
+    many = files != options.files[:1]
+    logs = _targets(files, many, options.output, (".h5", ".hdf5"))
+    plots = _targets(files, many, options.plot, _PICTURES)
+    if plots[0] and Path(plots[0]).suffix.lower() not in _PICTURES:
+        raise ModelError(
+            f"--plot names a file that ends in {', '.join(_PICTURES)}, not {plots[0]}."
+        )
+    refuse_overwriting(files, *logs, *plots, options.junit)
+    for target in filter(None, (logs[0], plots[0], options.junit)):
+        Path(target).parent.mkdir(parents=True, exist_ok=True)
+        Draft(target).discard()  # find out now, not after a long run, whether it can be written
+    outcomes = []
+    for file, log, plot in zip(files, logs, plots, strict=True):
+        outcomes.append(outcome := _run_one(file, options.set, log, plot))
+        if not options.json:
+            _print(outcome, many)
+        if outcome.error:
+            complain(outcome.error)
+    code = max(outcome.exit_code for outcome in outcomes)
+    if options.junit:
+        from .junit import write_junit
+
+        write_junit(options.junit, outcomes)
+    if options.json:
+        everything = {"passed": code == PASSED, "exit_code": code, "scenarios": outcomes}
+        print_json(everything if many else outcomes[0])
+    elif many:
+        failed = [printable(outcome.file) for outcome in outcomes if outcome.exit_code]
+        print(f"{len(files) - len(failed)} of {len(files)} scenarios passed.")
+        print("".join(f"Not passed: {file}\n" for file in failed), end="")
+    return code
+
+
+def _targets(
+    files: list[str], many: bool, given: str | None, suffixes: tuple[str, ...]
+) -> list[Any]:
+    """Where each scenario's log or plot goes."""
+    if given is None:
+        return [None] * len(files)
+    if not (os.path.isdir(given) or given.endswith(("/", os.sep))):
+        if len(files) == 1 and (not many or Path(given).suffix):
+            return [given]
+        if Path(given).suffix.lower() in suffixes:
+            raise ModelError(f"{len(files)} scenarios cannot share {given}. Name a folder.")
+    return [str(Path(given) / (Path(file).stem + suffixes[0])) for file in files]
+
+
+def _run_one(file: str, assignments: list[str], log: str | None, plot: str | None) -> Outcome:
+    outcome, start = Outcome(file), time.perf_counter()
+    try:
+        scenario = load(file, assignments)
+        outcome.title = scenario.title
+        refuse_overwriting(scenario._inputs(), log, plot)
+        outcome.parameters = scenario.parameters
+        result = scenario.run(log)
+        outcome.verdicts, outcome.method, outcome.log = result.verdicts, result.method, log
+        outcome.designs = {name: design._record() for name, design in scenario.designs.items()}
+        if plot:
+            result.plot(path=plot)
+        outcome.plot, outcome.passed = plot, result.passed
+        outcome.exit_code = PASSED if result.passed else CHECK_FAILED
+    except Exception as error:  # the other scenarios still run
+        outcome.exit_code, outcome.error = explain(error)
+        if file not in outcome.error:
+            outcome.error = f"{file}: {outcome.error}"
+    outcome.seconds = time.perf_counter() - start
+    return outcome
+
+
+def _print(outcome: Outcome, many: bool) -> None:
+    import numpy as np
+
+    if outcome.method is None:
+        return
+    print(printable(f"{outcome.title} ({outcome.file})" if outcome.title else outcome.file))
+    for name, record in outcome.designs.items():
+        label = f"{printable(name)} ({record['designer']}): K = "
+        gain = np.array2string(np.asarray(record["K"]), precision=6, threshold=120, prefix=label)
+        print(label + gain)
+    print(f"\n{verdict_table(outcome.verdicts)}\n")
+    if total := len(outcome.verdicts):
+        failed = sum(not verdict.passed for verdict in outcome.verdicts)
+        word, count = ("FAILED", failed) if failed else ("Passed", total)
+        print(f"{word}: {count} of {total} check{'s' * (total != 1)}.", end=" ")
+    print(f"Method: {outcome.method}.")
+    for label, path in (("Log", outcome.log), ("Plot", outcome.plot)):
+        if path:
+            print(f"{label}: {printable(path)}")
+    print(end="\n" * many, flush=True)

@@ -1,0 +1,67 @@
+"""The arguments that the commands on scenarios share: the files, and ``--set``."""
+
+import argparse
+import glob
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._errors import ModelError
+
+if TYPE_CHECKING:
+    from .._scenarios import Scenario
+
+
+def add_set_option(parser: argparse.ArgumentParser) -> None:
+    """Give a command ``--set NAME=VALUE``."""
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="give a named parameter another value, written as in the file; may be repeated",
+    )
+
+
+def add_files(parser: argparse.ArgumentParser) -> None:
+    """Give a command one or more scenario files."""
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="scenario files, or folders of them"
+    )
+
+
+def expanded(words: Sequence[str]) -> list[str]:
+    """The files that folders and wildcards stand for. Windows shells leave wildcards as typed."""
+    files: list[str] = []
+    for word in words:
+        if os.path.isdir(word):
+            found = [str(p) for p in Path(word).iterdir() if p.suffix.lower() in (".yaml", ".yml")]
+            if not found:
+                raise ModelError(f"The folder {word} holds no .yaml files.")
+        else:
+            found = [word] if os.path.exists(word) else glob.glob(word) or [word]
+        files += sorted(found)
+    return list(dict.fromkeys(files))
+
+
+def load(file: str, assignments: Sequence[str]) -> "Scenario":
+    """A scenario with the values that ``--set`` gave."""
+    from .._scenarios import load_scenario
+
+    values = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise ModelError(f"--set takes NAME=VALUE, such as kp=2.5, not {assignment!r}.")
+        values[name.strip()] = value
+    return load_scenario(file, **values)
+
+
+def refuse_overwriting(inputs: Sequence[str | Path], *outputs: str | Path | None) -> None:
+    """Refuse to write a result over a file that the command reads, or over another result."""
+    taken = {os.path.realpath(path) for path in inputs}
+    for output in filter(None, outputs):
+        if os.path.realpath(output) in taken or Path(output).suffix.lower() in (".yaml", ".yml"):
+            raise ModelError(f"Writing {output} could destroy an input or a result. Rename it.")
+        taken.add(os.path.realpath(output))
