@@ -1,5 +1,6 @@
 """Diagrams: named blocks, wired by signal name."""
 
+import os
 from collections.abc import Iterator, Mapping, MutableMapping
 from typing import Any
 
@@ -64,6 +65,25 @@ class Diagram(MutableMapping[str, Wired]):
     def __call__(self, *inputs: str, unit: str = "") -> Wired:
         """Use the diagram as a block: short for ``Subsystem(diagram)(*inputs)``."""
         return Subsystem(self)(*inputs, unit=unit)
+
+    def draw(self, path: str | os.PathLike[str], *, expand: bool = False) -> None:
+        """Write the diagram as a picture, left to right with feedback below.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that ends in ``.svg``, ``.png`` or ``.pdf``.
+        expand : bool
+            Whether to draw the inside of each subsystem too, underneath.
+        """
+        from ._drawing import draw
+
+        draw(self, path, expand)
+
+    def _repr_svg_(self) -> str | None:
+        from ._drawing import as_svg, picture
+
+        return as_svg(picture(self)) if 0 < len(self) <= 200 else None
 
     def __repr__(self) -> str:
         lines = "".join(f"    {name}={wired!r},\n" for name, wired in self._blocks.items())

@@ -285,7 +285,7 @@ class _Rows:
 
     def __getitem__(self, index: Any) -> Any:
         first, *rest = index if isinstance(index, tuple) else (index,)
-        rows = self._rows[slice(None) if first is ... else first]
+        rows: Any = self._rows[slice(None) if first is ... else first]
         if isinstance(rows, range):
             rows = slice(rows.start, max(rows.start, rows.stop), rows.step)
         return self._whole[(rows, *rest)]

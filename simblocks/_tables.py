@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -17,21 +18,21 @@ def printable(text: str) -> str:
 
 
 def _cells(
-    header: Sequence[str], rows: Iterable[Sequence[Any]]
+    header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6
 ) -> tuple[list[list[str]], list[bool]]:
     """The header and rows as text, and for each column whether it holds numbers."""
     body = [list(row) for row in rows]
     cells = [
-        [f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
+        [f"{cell:.{digits}g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
         for row in [header, *body]
     ]
     columns = range(len(header))
     return cells, [any(isinstance(row[k], int | float) for row in body) for k in columns]
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Aligned columns. Floats get six digits, and columns of numbers are set to the right."""
-    cells, numeric = _cells(header, rows)
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
+    """Aligned columns. Floats get so many digits, and columns of numbers are set to the right."""
+    cells, numeric = _cells(header, rows, digits)
     for column, right in enumerate(numeric):
         width = max(len(row[column]) for row in cells)
         for row in cells:
@@ -39,19 +40,22 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return "\n".join("  ".join(row).rstrip() for row in cells)
 
 
-def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """The same table in HTML. A header of empty texts is left out."""
+def html_table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], classes: Sequence[str] = ()
+) -> str:
+    """The same table in HTML, with `classes` for its rows. A header of empty texts is left out."""
     (head, *body), numeric = _cells(header, rows)
 
-    def line(tag: str, row: list[str]) -> str:
+    def line(tag: str, row: Sequence[str], kind: str = "") -> str:
         cells = (
             f'<{tag} style="text-align:{"right" if right else "left"}">{escape(cell)}</{tag}>'
             for cell, right in zip(row, numeric, strict=True)
         )
-        return f"<tr>{''.join(cells)}</tr>\n"
+        return (f'<tr class="{kind}">' if kind else "<tr>") + "".join(cells) + "</tr>\n"
 
     top = f"<thead>{line('th', head)}</thead>" if any(head) else ""
-    return f"<table>{top}<tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
+    lines = (line("td", row, kind) for row, kind in zip_longest(body, classes, fillvalue=""))
+    return f"<table>{top}<tbody>{''.join(lines)}</tbody></table>"
 
 
 def verdict_rows(verdicts: Iterable["Verdict"]) -> list[tuple[Any, ...]]:

@@ -1,13 +1,14 @@
 """Reading a log back as a run."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from typing import Any
 
 from .._blocks.base import Block, Signal
 from .._compiler.model import SignalInfo
-from .._diagram import Diagram, Subsystem
+from .._diagram import Diagram, Subsystem, leaves
 from .._errors import ModelError
 from .._run import Run
 from .._thinning import STRETCH
@@ -43,22 +44,24 @@ def load(path: str | os.PathLike[str]) -> Run:
         provenance = hdf.get_document(hdf.member(file, "provenance"))
         designs = hdf.member(file, "designs")
         records = [hdf.member(designs, link) for link in designs]
-        fields = {field.name for field in dataclasses.fields(Verdict)}
-        table = hdf.get_table(hdf.member(file, "verdicts"))
-        rows = [{key: row[key].item() for key in fields & {*row.dtype.names}} for row in table]
-        diagram, checks, obstacle = _model(hdf.get_document(hdf.member(file, "model")))
+        verdicts = hdf.get_table(hdf.member(file, "verdicts"))
+        diagram, checks, obstacle = _model(model := hdf.get_document(hdf.member(file, "model")))
+        kept = {hdf.decode(r.attrs["name"]): hdf.get_document(r) for r in records}
+        for name, wired in leaves(diagram) if diagram and kept else ():
+            if name in model["designed"] and name in kept:
+                vars(wired.block)["_origin"] = kept[name]  # the block was made just now
         return Run(
             _time=Stored(source, "time", length),
             _values={name: Stored(source, f"signals/{name}", length) for name in info},
             _info=info,
             events=hdf.get_table(hdf.member(file, "events"))[["time", "block", "kind", "entry"]],
-            verdicts=tuple(Verdict(**{**row, "passed": bool(row["passed"])}) for row in rows),
+            verdicts=tuple(map(_verdict, verdicts)),
             method=hdf.decode(file.attrs["method"]),
             slow_blocks=dict(provenance.pop("slow_blocks")),
             complete=bool(file.attrs["complete"]),
             settings=dict(provenance.pop("settings")),
             title=hdf.decode(file.attrs["title"]),
-            designs={hdf.decode(r.attrs["name"]): hdf.get_document(r) for r in records},
+            designs=kept,
             _diagram=diagram,
             _checks=checks,
             _scenario=hdf.get_document(hdf.member(file, "scenario"))
@@ -70,12 +73,22 @@ def load(path: str | os.PathLike[str]) -> Run:
         )
 
 
+def _verdict(row: Any) -> Verdict:
+    names = [field.name for field in dataclasses.fields(Verdict) if field.name in row.dtype.names]
+    given: dict[str, Any] = {
+        name: row[name].item() if row[name] == row[name] else math.nan for name in names
+    }
+    return Verdict(**{**given, "passed": bool(row["passed"])})
+
+
 def _info(dataset: Any, length: int) -> SignalInfo:
     from .hdf import decode
 
     shape, attributes = dataset.shape, dataset.attrs
     if len(shape) not in (1, 2) or shape[0] != length or shape[1:] in ((0,), (1,)):
         raise ValueError(f"{dataset.name} has shape {shape}, but there are {length} times")
+    if dataset.dtype.kind != "f":
+        raise ValueError(f"{dataset.name} does not hold floating-point numbers")
     unit = decode(attributes["unit"]) if "unit" in attributes else ""
     return SignalInfo(shape[1] if len(shape) == 2 else 1, "held" in attributes, unit)
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError
-from .._spec import Array
 
 FORMAT, VERSION = "simblocks", 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -39,13 +38,16 @@ class Source:
             raise ModelError(f"Cannot read {self.name}: {error.strerror}.") from None
 
     @contextlib.contextmanager
-    def opened(self) -> Iterator[Any]:
-        """The open HDF5 file. Whatever goes wrong in reading it becomes a `ModelError`."""
+    def opened(self, cached: bool = True) -> Iterator[Any]:
+        """The open HDF5 file. Whatever goes wrong in reading it becomes a `ModelError`.
+
+        If not `cached`, one number is read alone and not with the whole chunk that holds it.
+        """
         import h5py
 
         with self._raw() if self._copy is None else io.BytesIO(self._copy) as raw:
             try:
-                file = h5py.File(raw, "r")
+                file = h5py.File(raw, "r", rdcc_nbytes=None if cached else 0)
             except (OSError, ValueError, OverflowError) as error:
                 raise ModelError(f"{self.name} {self._unreadable(error)}") from None
             try:
@@ -104,6 +106,6 @@ class Stored:
     def __len__(self) -> int:
         return self._length
 
-    def __getitem__(self, index: Any) -> Array:
-        with self._source.opened() as file:
-            return np.asarray(file[self._path][index], float)
+    def __getitem__(self, index: Any) -> Any:
+        with self._source.opened(cached=not isinstance(index, int)) as file:
+            return file[self._path][index].astype(float, copy=False)

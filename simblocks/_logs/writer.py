@@ -213,15 +213,20 @@ def _write_record(root: Any, run: Run) -> None:
     for name, record in run.designs.items():
         link = hdf.unused(name, taken)
         hdf.put_attribute(hdf.put_document(designs, link, record), "name", name)
-    model = {"diagram": describe(run._diagram), "checks": describe(run._checks)}
+    blocks = {name: wired.block for name, wired in leaves(run._diagram)} if run._diagram else {}
+    designed = [name for name, block in blocks.items() if hasattr(block, "_origin")]
+    model = {
+        "diagram": describe(run._diagram),
+        "checks": describe(run._checks),
+        "designed": designed,
+    }
     hdf.put_document(root, "model", model, inline=16)
     if run._scenario is not None:
         hdf.put_document(root, "scenario", run._scenario)
-    hdf.put_document(root, "provenance", _provenance(run), inline=16)
+    hdf.put_document(root, "provenance", _provenance(run, blocks), inline=16)
 
 
-def _provenance(run: Run) -> dict[str, Any]:
-    blocks = leaves(run._diagram) if run._diagram else ()
+def _provenance(run: Run, blocks: Mapping[str, Any]) -> dict[str, Any]:
     libraries = ("numpy", "scipy", "h5py", "casadi", "cvxpy")
     loaded = {name: getattr(sys.modules.get(name), "__version__", None) for name in libraries}
     return {
@@ -229,7 +234,7 @@ def _provenance(run: Run) -> dict[str, Any]:
         "platform": f"{sys.platform} {platform.machine()}",
         "versions": {**_versions(), **{name: found for name, found in loaded.items() if found}},
         "settings": run.settings,
-        "seeds": {name: w.block.seed for name, w in blocks if hasattr(w.block, "seed")},
+        "seeds": {name: block.seed for name, block in blocks.items() if hasattr(block, "seed")},
         "slow_blocks": run.slow_blocks,
     }
 

@@ -1,8 +1,8 @@
 """Runs made from given samples, so that logs are tested apart from the engine."""
 
 import numpy as np
-from simblocks._compiler.model import SignalInfo
 
+from simblocks._compiler.model import SignalInfo
 from simblocks._logs import LogWriter
 from simblocks._run import Run
 

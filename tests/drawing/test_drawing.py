@@ -1,0 +1,157 @@
+"""Drawings are judged by their geometry: the wires must show the connections, and no others."""
+
+import itertools
+import xml.etree.ElementTree as ET
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.image import imread
+
+import simblocks as sb
+from simblocks._drawing import picture
+from simblocks._drawing.scene import Text, text_width
+
+PI = sb.Diagram(
+    r=sb.Step(),
+    e=sb.Sum("+-")("r", "y"),
+    v=sb.PID(kp=4, ki=2)("e"),
+    u=sb.Saturation(-1.5, 1.5)("v"),
+    y=sb.TransferFunction([1], [2, 1])("u"),
+)
+ONE_INPUT = [
+    sb.Gain(2),
+    sb.Integrator(),
+    sb.Saturation(-1, 1),
+    sb.TransferFunction([1, 2], [1, 0.5, 100]),
+    sb.ZeroOrderHold(0.1),
+]
+
+
+@st.composite
+def diagrams(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    count, reach = draw(st.integers(1, 50)), draw(st.sampled_from([2, 5, 50]))
+    names = [f"b{k}{'_long' * rng.choice([0, 0, 0, 3])}" for k in range(count)]
+    diagram = sb.Diagram()
+    for k in rng.permutation(count):
+        sources = np.clip(
+            k + rng.integers(-reach, reach // 2 + 1, rng.choice([0, 1, 1, 1, 2, 2, 3, 4])),
+            0,
+            count - 1,
+        )
+        inputs = [names[j] + rng.choice(["", "", "", "", ".x", "[0]", ".x[1:3]"]) for j in sources]
+        if len(inputs) < 2:
+            block = ONE_INPUT[rng.integers(5)] if inputs else sb.Step()
+        else:
+            block = sb.Sum("+-+-"[: len(inputs)]) if rng.random() < 0.7 else sb.Function(max)
+        diagram[names[k]] = block(*map(str, inputs))
+    return diagram
+
+
+def box(segment):
+    (a, b), (c, d) = segment
+    return min(a, c), min(b, d), max(a, c), max(b, d)
+
+
+def meeting(first, second, slack):
+    """For each pair of boxes, whether they meet once grown by `slack`."""
+    a, b = np.reshape(first, (-1, 1, 4)), np.reshape(second, (1, -1, 4))
+    return ((a[..., :2] < b[..., 2:] + slack) & (b[..., :2] < a[..., 2:] + slack)).all(-1)
+
+
+def label_box(text):
+    width = text_width(text.text, text.size)
+    left = text.x - width * {"start": 0, "middle": 0.5, "end": 1}[text.anchor]
+    return left, text.y - 0.4 * text.size, left + width, text.y + 0.4 * text.size
+
+
+@settings(max_examples=60)
+@given(diagrams())
+def test_any_diagram_is_drawn_truthfully_and_with_nothing_in_the_way(diagram):
+    from scipy.sparse.csgraph import connected_components
+
+    scene = picture(diagram)
+    assert scene.blocks.keys() == diagram.keys()
+    blocks = list(scene.blocks.values())
+    owners = np.array([signal for signal, wire in scene.wires.items() for _ in wire])
+    wires = np.array([box(segment) for wire in scene.wires.values() for segment in wire])
+    ends = np.vstack([wires[:, [0, 1, 0, 1]], wires[:, [2, 3, 2, 3]]])
+    labels = [label_box(mark) for mark in scene.marks if isinstance(mark, Text)]
+
+    assert ((wires[:, 0] == wires[:, 2]) | (wires[:, 1] == wires[:, 3])).all()
+    assert not meeting(wires, blocks, -1e-6).any(), "a wire crosses a block"
+    assert meeting(blocks, blocks, 4).sum() == len(blocks), "blocks overlap"
+    assert not meeting(wires, labels, 0).any(), "a wire crosses a label"
+    assert meeting(labels, labels, -1e-6).sum() == len(labels), "labels overlap"
+    # Wires of two signals may cross, but neither may end or turn on the other.
+    foreign = np.tile(owners, 2)[:, None] != owners
+    assert not (meeting(ends, wires, 3) & foreign).any(), "two signals share a line"
+    everything = np.vstack([wires, blocks, *[labels] * bool(labels)])
+    assert (everything >= 0).all()
+    assert (everything[:, 2:] <= [scene.width, scene.height]).all()
+
+    for signal in scene.wires:
+        own = wires[owners == signal]
+        assert connected_components(meeting(own, own, 1e-6))[0] == 1, "a wire is broken"
+        touched = {
+            name
+            for name, hit in zip(scene.blocks, meeting(own, blocks, 1e-6).any(0), strict=True)
+            if hit
+        }
+        readers = {n for n, w in diagram.items() if signal in [s.split("[")[0] for s in w.inputs]}
+        assert touched == readers | {signal.split(".")[0]}
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(PI))[::17])
+def test_a_loop_reads_left_to_right_on_one_line_with_feedback_below(order):
+    scene = picture(sb.Diagram({name: PI[name] for name in order}))
+    boxes = [scene.blocks[name] for name in "revuy"]
+    assert all(a[2] < b[0] for a, b in itertools.pairwise(boxes))
+    assert len({(top + bottom) / 2 for _, top, _, bottom in boxes}) == 1
+    assert max(box(segment)[3] for segment in scene.wires["y"]) > max(b[3] for b in boxes)
+
+
+def test_a_sensor_lies_on_the_feedback_path():
+    loop = sb.Diagram(PI, e=sb.Sum("+-")("r", "m"), m=sb.Gain(0.5)("y"))
+    blocks = picture(loop).blocks
+    assert blocks["m"][1] > blocks["y"][3]
+    assert blocks["e"][2] < blocks["m"][0] < blocks["y"][2]
+
+
+def test_names_stay_text_in_the_svg(tmp_path):
+    name = "<script>$θ$ & _y"
+    sb.Diagram(PI, **{name: sb.Gain(-2)("y")}).draw(tmp_path / "a.svg")
+    texts = [e.text for e in ET.parse(tmp_path / "a.svg").iter() if e.tag.endswith("text")]
+    assert {name, "−2", "PI", "2s + 1", "−1.5 to 1.5"} <= set(texts)
+    assert ET.fromstring(PI._repr_svg_()).tag.endswith("svg")
+
+
+def test_png_and_pdf_and_other_endings(tmp_path):
+    PI.draw(tmp_path / "a.png")
+    PI.draw(tmp_path / "a.pdf")
+    pixels, scene = imread(tmp_path / "a.png"), picture(PI)
+    left, top, right, _ = (round(3 * edge) for edge in scene.blocks["y"])
+    assert pixels[top, left:right, :3].max() < 0.3
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(sb.ModelError, match=r"\.svg, \.png or \.pdf"):
+        PI.draw(tmp_path / "a.dot")
+
+
+def test_subsystems_open_on_request_and_equal_ones_are_drawn_once():
+    lag = sb.Diagram(u=sb.Input(), y=sb.TransferFunction([1], [1, 1])("u"))
+    diagram = sb.Diagram(r=sb.Step(), a=lag("r"), b=lag("a"))
+    assert set(picture(diagram).blocks) == {"r", "a", "b"}
+    opened = picture(diagram, expand=True)
+    assert set(opened.blocks) == {"r", "a", "b", "a/y"}
+    assert "Inside a, b" in [mark.text for mark in opened.marks if isinstance(mark, Text)]
+
+
+def test_a_long_chain_is_drawn_and_a_huge_one_refused():
+    def chain(count):
+        return sb.Diagram({f"s{k}": sb.Gain(1)(f"s{k - 1}") for k in range(count)})
+
+    assert len(picture(chain(1200)).blocks) == 1200
+    with pytest.raises(sb.ModelError, match="at most 2,000 blocks"):
+        picture(chain(2001))
