@@ -4,6 +4,7 @@ Build a `Diagram` from blocks, run it with `simulate`, and judge it with `checks
 """
 
 from . import checks
+from ._analysis import OperatingPoint, linearize, trim
 from ._blocks.arithmetic import (
     Abs,
     Compare,
@@ -57,6 +58,7 @@ from ._readers import read_plant, read_signal
 from ._run import Run
 from ._scenarios import Scenario, load_scenario, save_scenario
 from ._simulation import simulate
+from ._simulator import Simulator
 
 __all__ = [
     "FIR",
@@ -94,6 +96,7 @@ __all__ = [
     "Mux",
     "Noise",
     "Norm",
+    "OperatingPoint",
     "Product",
     "Pulse",
     "Quantizer",
@@ -109,6 +112,7 @@ __all__ = [
     "Select",
     "Sign",
     "SimulationError",
+    "Simulator",
     "Sine",
     "Square",
     "StateSpace",
@@ -123,10 +127,12 @@ __all__ = [
     "ZeroOrderHold",
     "ZeroPoleGain",
     "checks",
+    "linearize",
     "load",
     "load_scenario",
     "read_plant",
     "read_signal",
     "save_scenario",
     "simulate",
+    "trim",
 ]

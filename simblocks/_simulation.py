@@ -22,7 +22,7 @@ from ._errors import ModelError, SimulationError
 from ._logs import LogWriter, load
 from ._run import Run
 from ._spec import Array, convert, matrix, non_negative, positive
-from ._time import Listed, Periodic, rational
+from ._time import Periodic, Times, rational
 from .checks import Check, Verdict
 
 _DEFAULT_INTERVALS = 1000
@@ -114,7 +114,7 @@ class Job:
     diagram: Diagram
     plan: Plan
     t_end: float
-    grid: Periodic | Listed
+    grid: Times
     info: dict[str, SignalInfo]  # of the recorded signals
     checks: tuple[Check, ...]
     judged: tuple[Check, ...]  # the same checks, fitted to the diagram

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
@@ -36,6 +37,16 @@ def snapped(times: Array) -> Array:
     return np.where(np.abs(decimal - times) <= _SLACK * np.spacing(np.abs(times)), decimal, times)
 
 
+class Times(Protocol):
+    """A sequence of instants, in order."""
+
+    def times(self, first: int, last: int) -> Array:
+        """The instants numbered from `first` up to, and not including, `last`."""
+
+    def count(self, time: float) -> int:
+        """How many instants lie at or before `time`."""
+
+
 @dataclass(frozen=True)
 class Periodic:
     """The instants ``offsets[j] + k period``, in order. The offsets lie within one period."""
@@ -44,7 +55,6 @@ class Periodic:
     offsets: tuple[Fraction, ...] = (Fraction(0),)
 
     def times(self, first: int, last: int) -> Array:
-        """The instants numbered from `first` up to, and not including, `last`."""
         unit = math.lcm(self.period.denominator, *(o.denominator for o in self.offsets))
         period, offsets = int(self.period * unit), [int(o * unit) for o in self.offsets]
         exact_in_floats = max(unit, (last + 1) * period + max(map(abs, offsets))) < 2**53
@@ -57,7 +67,6 @@ class Periodic:
         return np.asarray(whole / unit, float)
 
     def count(self, time: float) -> int:
-        """How many instants lie at or before `time`."""
         cycles = math.floor((Fraction(time) - self.offsets[0]) / self.period)
         first = max(0, cycles - 1) * len(self.offsets)
         near = self.times(first, first + 3 * len(self.offsets))
@@ -71,11 +80,9 @@ class Listed:
     instants: Array
 
     def times(self, first: int, last: int) -> Array:
-        """The instants numbered from `first` up to, and not including, `last`."""
         return self.instants[first:last]
 
     def count(self, time: float) -> int:
-        """How many instants lie at or before `time`."""
         return int(self.instants.searchsorted(time, "right"))
 
 

@@ -100,7 +100,7 @@ class Block(Spec):
             return x
 
         def _latch(self, t, x, *inputs):
-            """The value that a held state takes just before every event, or None."""
+            """The value that a held state takes just before and just after every event, or None."""
 
     def _initial(self, width: int) -> Any:
         """The state at t = 0, for blocks whose state grows with the width of their output."""

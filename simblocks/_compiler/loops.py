@@ -97,7 +97,8 @@ def _path(trace: Trace, torn: set[str]) -> str:
     path = [start, feeds.get(start, start)]
     while path[-1] != start:
         path.append(feeds[path[-1]])
-    return " -> ".join(path)
+    first = path.index(min(path))
+    return " -> ".join(path[first:-1] + path[: first + 1])
 
 
 class _Newton(Callback):
@@ -143,7 +144,7 @@ class _Newton(Callback):
 
     def _iterate(self, guess: Array, given: Array) -> Array | None:
         residual, size, J = self._at(guess, given)
-        for _ in range(100):
+        for _ in range(60):
             if not np.isfinite(residual).all():
                 return None
             if (np.abs(residual) <= 2e-15 * size).all():
@@ -152,7 +153,7 @@ class _Newton(Callback):
                 step = np.linalg.solve(J[:, : self.width], residual)
             except np.linalg.LinAlgError:
                 return None
-            for damping in 0.5 ** np.arange(40):
+            for damping in 0.5 ** np.arange(12):
                 trial = self._at(guess - damping * step, given)
                 if np.linalg.norm(trial[0]) < np.linalg.norm(residual):
                     break

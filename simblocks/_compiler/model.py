@@ -38,12 +38,12 @@ class Label(NamedTuple):
     entry: int
 
 
-def compile_diagram(diagram: Diagram) -> "Model":
-    """Check a diagram and turn it into a model."""
+def compile_diagram(diagram: Diagram, tapped: dict[str, bool] | None = None) -> "Model":
+    """Check a diagram and turn it into a model. For `tapped`, see `trace`."""
     if not isinstance(diagram, Diagram):
         raise ModelError(f"Expected a Diagram, but got {diagram!r:.60}.")
     with np.errstate(all="ignore"):
-        traced = trace(flatten(diagram))
+        traced = trace(flatten(diagram), tapped or {})
         solve_loops(traced)
         return Model(traced)
 
@@ -184,7 +184,7 @@ class Model:
 
     @cached_property
     def latch(self) -> Program:
-        """What latched states take just before an event."""
+        """What latched states take just before and just after an event."""
         return Program(self.graph, list(self.graph.latches.values()), self.settling)
 
     @cached_property

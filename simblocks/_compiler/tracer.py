@@ -41,20 +41,22 @@ class Trace:
     clocks: dict[Periodic, int] = field(default_factory=dict)  # the leaf that is 1 during a tick
     triggers: list[Trigger] = field(default_factory=list)
     tears: dict[int, str] = field(default_factory=dict)  # atoms that stand for a loop's signal
+    taps: dict[str, list[int]] = field(default_factory=dict)
     slow: dict[str, str] = field(default_factory=dict)
 
 
-def trace(nodes: dict[str, Node], opened: dict[str, bool] | None = None) -> Trace:
-    """Trace every block. Each signal in `opened` gets leaves added to it, under "states".
+def trace(nodes: dict[str, Node], tapped: dict[str, bool]) -> Trace:
+    """Trace every block.
 
-    Where `opened` says True, those leaves replace the signal for its readers.
+    Each signal in `tapped` has leaves added to it. Where `tapped` says True, its readers get
+    those leaves alone, which opens any loop there.
     """
-    return _Tracer(nodes, opened or {}).run()
+    return _Tracer(nodes, tapped).run()
 
 
 class _Tracer:
-    def __init__(self, nodes: dict[str, Node], opened: dict[str, bool]) -> None:
-        self.result, self.opened = Trace(nodes), opened
+    def __init__(self, nodes: dict[str, Node], tapped: dict[str, bool]) -> None:
+        self.result, self.tapped = Trace(nodes), tapped
         self.nodes, self.graph = nodes, self.result.graph
         self.equations = Equations()
         self.widths = infer_widths(nodes, self.equations)
@@ -144,15 +146,15 @@ class _Tracer:
             rows = [{hold: 1.0} for hold in holds]
             self.result.updates.update(zip(slots, rows, strict=True))
         self.result.signals[name] = rows
-        if name in self.opened:
-            atoms = self.result.states[f"+{name}"] = graph.leaves(np.zeros(width))
+        if name in self.tapped:
+            atoms = self.result.taps[name] = graph.leaves(np.zeros(width))
             added = Traced.of(graph, atoms)
-            rows = (added if self.opened[name] else added + Traced(graph, rows)).rows
-            if not self.opened[name]:
+            rows = (added if self.tapped[name] else added + Traced(graph, rows)).rows
+            if not self.tapped[name]:
                 self.result.signals[name] = rows
         for atom, row in zip(self.torn.get(name, ()), rows, strict=False):
             graph.ops[atom] = Op("copy", (row,))
-        if name in self.torn and not self.opened.get(name):
+        if name in self.torn and not self.tapped.get(name):
             self.result.signals[name] = self.seen[name]
         self.seen.setdefault(name, rows)
 

@@ -108,20 +108,28 @@ def value(coefficients: list[float], s: float) -> float:
     return coefficients[0] + x / 2 * a - b
 
 
-def root(c: list[float], low: float, high: float, f_low: float, f_high: float) -> float:
-    """The one root in a bracket, by the Anderson-Bjorck variant of false position."""
-    s = high
-    for _ in range(80):
-        s, last = high - f_high * (high - low) / (f_high - f_low), s
-        f = value(c, s)
-        if f == 0 or abs(s - last) < 3e-16:
+def root(c: list[float], low: float, high: float, hull: Array) -> float:
+    """The one root between low and high, where the Bernstein coefficients change sign once.
+
+    Newton's method starts from the root of their polygon, and bisects if it leaves the bracket.
+    """
+    starts_below = bool(hull[0] < 0)
+    k = int(((hull < 0) != starts_below).argmax())
+    before, after = hull[k - 1 : k + 1].tolist()
+    s = low + (high - low) * (k - after / (after - before)) / (len(hull) - 1)
+    for _ in range(100):
+        x, a, b, da, db = 4 * s - 2, 0.0, 0.0, 0.0, 0.0
+        for term in c[:0:-1]:
+            a, b, da, db = term + x * a - b, a, a + x * da - db, da
+        f, rate = c[0] + x / 2 * a - b, 2 * a + 2 * x * da - 4 * db
+        if f == 0:
             break
-        if (f < 0) == (f_high < 0):
-            f_low *= 1 - f / f_high if abs(f) < abs(f_high) else 0.5
-        else:
-            low, f_low = high, f_high
-        high, f_high = s, f
-    return min(max(s, 0.0), 1.0)
+        low, high = (s, high) if (f < 0) == starts_below else (low, s)
+        newton = s - f / rate if rate else -1.0
+        s, last = newton if low <= newton <= high else (low + high) / 2, s
+        if abs(s - last) <= 1e-16 + (s == newton) * 1e-11 * s:
+            break
+    return s
 
 
 def crossings(coefficients: Array, level: float = 0.0) -> list[float]:
@@ -139,5 +147,5 @@ def crossings(coefficients: Array, level: float = 0.0) -> list[float]:
             left, right = halving(len(hull)) @ hull
             pending += [((low + high) / 2, high, right), (low, (low + high) / 2, left)]
         elif changes % 2:
-            found.append(root(c, low, high, float(hull[0]), float(hull[-1])))
+            found.append(root(c, low, high, hull))
     return found

@@ -69,6 +69,10 @@ class Guards:
         sign, offset = self.bounds(modes)
         return sign * (arguments[self._index] - offset)
 
+    def twins(self, guards: list[int]) -> Array | list[int]:
+        """All the guards of the modes to which these belong."""
+        return np.isin(self.mode, self.mode[guards]) if len(self._stairs) else guards
+
     def crossed(self, modes: Array, guards: list[int]) -> Array:
         """The modes after crossing some guards."""
         after = modes.copy()
@@ -85,8 +89,8 @@ class Guards:
             C[:, :, self.turning] = poly.slope(degree) @ C[:, :, self.turning]
         sign, offset = self.bounds(modes)
         jumps = None if found.jumps is None else found.jumps[:, self._index]
-        band = ROUNDING * sizes[:, self._index] + slack
-        return locate(first_fall(C[:, :, self._index], sign, offset, band, jumps), found)
+        band = ROUNDING * sizes[:, self._index]
+        return locate(first_fall(C[:, :, self._index], sign, offset, band, slack, jumps), found)
 
 
 def locate(crossing: Crossing | None, found: Fit) -> Crossing | None:
@@ -99,16 +103,21 @@ def locate(crossing: Crossing | None, found: Fit) -> Crossing | None:
 
 
 def first_fall(
-    C: Array, sign: Array, offset: Array | float, band: Array, jumps: Array | None = None
+    C: Array,
+    sign: Array,
+    offset: Array | float,
+    band: Array,
+    slack: Array,
+    jumps: Array | None = None,
 ) -> Crossing | None:
-    """Where a margin first falls through zero on its way to below ``-band``.
+    """Where a margin first falls through zero on its way to below ``-band - slack``.
 
     Nearly all pieces are cleared at once by a bound on each polynomial. A sharper bound clears
     most of the rest, and roots are sought only in what remains.
     """
     swing = np.abs(C[:, 1:]).sum(axis=1)
     mean = sign * (C[:, 0] - offset)
-    band = band + 4e-15 * swing
+    band = band + 4e-15 * swing + slack
     parts, guards = np.nonzero(mean - swing < -band)
     if not len(parts):
         return None
@@ -128,7 +137,7 @@ def first_fall(
         if s is not None:
             s = 1.0 if jumps is not None and jumps[part, guards[i]] else s
             first = min(first, s)
-            falls.append((s, int(guards[i]), float(bands[i])))
+            falls.append((s, int(guards[i]), float(bands[i] - slack[guards[i]])))
     if not falls:
         return None
     together = [fall for fall in falls if fall[0] <= first + 4e-15]
@@ -144,7 +153,7 @@ def _fall(margin: Array, hull: Array, band: float, before: float) -> float | Non
             c = margin.tolist()
             if before < 1 and poly.value(c, before) > band:
                 return None
-            return poly.root(c, 0.0, 1.0, start, end)
+            return poly.root(c, 0.0, 1.0, hull)
     if start < -band:
         return 0.0
     falls = poly.crossings(margin, -band)

@@ -45,6 +45,7 @@ class Instants:
         pinned = self._pinned(state)
         after = self.settle(z, before, pinned, exact=False)
         fired = self._fire(state, after, pinned, exact=False)
+        self._latch(z)
         self.excuse(state, self.guards.mode[guards])
         if state.slide is not None:
             state.slide.refresh(self, state, before)
@@ -69,6 +70,7 @@ class Instants:
         after = self.settle(z, before, pinned, exact=True)
         fired += self._fire(state, after, pinned, exact=True, skip=ticking)
         state.started = True
+        self._latch(z)
         if state.slide is not None:
             state.slide.refresh(self, state, before)
         if not np.isfinite(z[: model.derived_slots.start]).all():

@@ -5,6 +5,7 @@ steps at once, and keeps only those before the first that lost.
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,20 @@ class Lane:
         self._batch, self._h = 2 * _UNIT, math.inf
         self._rest, self._penalty, self._seen = 0, 1, 0
 
+    @cached_property
+    def _possible(self) -> bool:
+        model = self._model
+        jumping = {*model.trace.holds, *(a for source in model.graph.sources for a in source.atoms)}
+        latch_jumps = model.depends(list(model.graph.latches.values()), jumping)
+        return not (model.graph.lags or latch_jumps or model.tick.is_bulky)
+
+    @cached_property
+    def _left_to_the_flow(self) -> Array:
+        """The modes that no comparison at an instant can judge."""
+        model = self._model
+        latched = [not model.graph.latches.keys().isdisjoint(row) for row in model.guard_rows]
+        return self._instants.guards.turning | latched
+
     def suits(self, stepper: Any) -> bool:
         """Whether the lane can stand in for a stepper."""
         model = self._model
@@ -114,7 +129,7 @@ class Lane:
             small = isinstance(stepper.form, DenseForm) and stepper.form.size <= SMALL
         else:
             small = stepper.name == "rk" and model.rates.width <= 60 and not model.rates.is_bulky
-        return small and not model.graph.lags and not model.tick.is_bulky
+        return small and self._possible
 
     def kept(self, steps: int, all_of_them: bool) -> None:
         """Learn from how many steps the loop could keep."""
@@ -219,7 +234,7 @@ class Lane:
         if model.modes:
             arguments = model.guards.many(Z.T[model.guards.reads])[: len(model.modes)].T
             agree = guards.modes_of(arguments) == state.z[model.mode_slots]
-            good &= (agree | guards.turning | np.isnan(arguments)).all(axis=1)
+            good &= (agree | self._left_to_the_flow | np.isnan(arguments)).all(axis=1)
         if model.trace.triggers:
             conditions = model.conditions.many(Z.T[model.conditions.reads]).T > 0.5
             good &= (conditions == state.conditions).all(axis=1)

@@ -60,7 +60,18 @@ class Loop:
             stop = min(end, agenda.next, self._history.next if self._history else end)
             if state.t < self._switching.limit < stop and not self._streak:
                 stop = self._switching.limit
-            self._accept(self._flow(stop))
+            try:
+                pieces = self._flow(stop)
+            except Stalled:
+                pieces = None
+            if pieces is None:
+                self._streak = 0
+                if self._switching.cross_overdue(state, end):
+                    continue
+                pieces = self._nudge(stop)
+            if state.drive is not None:
+                state.drive.attach(pieces)
+            self._accept(pieces)
             if progress is not None:
                 progress(state.t)
 
@@ -145,14 +156,11 @@ class Loop:
             stop = state.drive.stop
         stepper = self._stepper(self._choice)
         try:
-            try:
-                pieces = stepper.advance(state, stop, self._streak)
-            except Unsuitable:
-                stepper = self._stepper("rk")
-                pieces = stepper.advance(state, stop, self._streak)
-            self._stalls = self._stalls and self._stalls * (len(pieces) < 4)
-        except Stalled:
-            pieces = self._nudge(stop)
+            pieces = stepper.advance(state, stop, self._streak)
+        except Unsuitable:
+            stepper = self._stepper("rk")
+            pieces = stepper.advance(state, stop, self._streak)
+        self._stalls *= len(pieces) < 4
         self.used[stepper.name] = None
         self._streak += 1
         if stepper.name != "exact":
@@ -160,8 +168,6 @@ class Loop:
         if stepper.successor and plan.settings.method == "auto":
             self._choice = "stiff" if stepper.successor == "stiff" else plan.first_stepper
             self._streak, stepper.successor = 0, ""
-        if state.drive is not None:
-            state.drive.attach(pieces)
         return pieces  # type: ignore[no-any-return]
 
     def _nudge(self, stop: float) -> Pieces:

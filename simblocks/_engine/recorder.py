@@ -9,7 +9,7 @@ import numpy as np
 from .._compiler.model import Model
 from .._errors import ModelError
 from .._spec import Array
-from .._time import Listed, Periodic
+from .._time import Times
 from ..checks import Check, Verdict
 from .diagnosis import not_finite
 from .pieces import Pieces, fit
@@ -70,7 +70,7 @@ class Recorder:
         self,
         model: Model,
         names: Sequence[str],
-        grid: Periodic | Listed,
+        grid: Times,
         checks: Sequence[Check],
         sink: Sink,
     ) -> None:

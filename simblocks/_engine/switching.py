@@ -23,7 +23,7 @@ class Switching:
         self._plan, self._model, self._instants = plan, plan.model, plan.instants
         self._guards = plan.instants.guards
         self._when, self._seen, self._cycles = -math.inf, set[bytes](), 0
-        self._fired: dict[int, list[float]] = {}
+        self._fired: dict[int, float] = {}
         self._rebound: tuple[int, list[int]] | None = None  # an event, and the guards that fired it
         self._count, self._window_start = 0, 0.0
         self.limit = math.inf  # of the next stretch
@@ -45,7 +45,8 @@ class Switching:
         if self._rebound is not None:
             self._check_rebound(state, found, crossing)
         if state.slack.any() and (crossing is None or crossing.piece):
-            margins = guards.margins(found.coefficients[0].sum(axis=0), modes)
+            clear = 0 if crossing else -1
+            margins = guards.margins(found.coefficients[clear].sum(axis=0), modes)
             state.slack[margins > state.slack] = 0.0
         return crossing
 
@@ -69,7 +70,9 @@ class Switching:
         ]
         pushes = columns(slice(len(sides) * width, None))
         signs = np.ones(pushes.sizes.shape[1])
-        falls = first_fall(pushes.coefficients, signs, 0.0, 100 * ROUNDING * pushes.sizes)
+        falls = first_fall(
+            pushes.coefficients, signs, 0.0, 100 * ROUNDING * pushes.sizes, 0 * signs
+        )
         crossings.append(locate(falls, found))
         candidates = [(c.piece, c.s, i, c) for i, c in enumerate(crossings) if c is not None]
         if not candidates:
@@ -106,6 +109,8 @@ class Switching:
             self._when, self._seen, self._cycles = t, set(), 0
         self._seen.add(state.z[slots].tobytes())
         self._cycles += bool(side)
+        twins = self._guards.twins(guards) if not side else []
+        state.slack[twins] = crossing.band * 8**self._cycles  # it is known no better than this
         if state.slide is not None and side > len(state.slide.surfaces):
             push = crossing.guards[0] - (1 + len(state.slide.surfaces)) * count
             guards = [state.slide.surfaces[push // 2].mode]
@@ -116,8 +121,6 @@ class Switching:
             self._cycles += 1
             if not sliding.enter(self._instants, self._plan.fields, state, guards):
                 self._note(state, self._instants.cross(state, guards), guards)
-                twins = np.isin(self._guards.mode, self._guards.mode[guards])
-                state.slack[twins] = 8 * crossing.band  # it only grazes, and rounding blurs that
         else:
             self._note(state, self._instants.cross(state, guards), guards)
         self._count += 1
@@ -128,6 +131,16 @@ class Switching:
         if hopeless:
             raise chattering(self._model.owner(slots.start + self._guards.mode[guards[0]]), t)
 
+    def cross_overdue(self, state: State, horizon: float) -> bool:
+        """Cross the guards that the state is past by mere rounding, as a square root would mind."""
+        modes = state.z[self._model.mode_slots]
+        margins = self._guards.margins(self._instants.arguments(state.z), modes)
+        overdue = np.flatnonzero((margins < 0) & ~self._guards.turning[self._guards.mode])
+        if not len(overdue) or state.slide is not None:
+            return False
+        self.cross(state, Crossing(0, 0.0, overdue.tolist()), horizon)
+        return True
+
     def forget(self) -> None:
         """Note that an announced instant has changed the motion."""
         self._when, self._rebound = -math.inf, None
@@ -135,10 +148,11 @@ class Switching:
     def _note(self, state: State, fired: list[int], guards: list[int]) -> None:
         for event in fired:
             trigger = self._model.trace.triggers[event]
-            times = self._fired[event] = [*self._fired.get(event, [0.0])[-3:], state.t]
-            if len(times) == 4 and state.t - times[0] <= 1e-11 * state.t:
-                raise pile_up(trigger.block, trigger.when.kind, state.t)
-            if trigger.resets:
+            last, self._fired[event] = self._fired.get(event), state.t
+            if trigger.resets and trigger.when.kind:
+                if last is not None and state.t - last <= 1e-12 * state.t:
+                    raise pile_up(trigger.block, trigger.when.kind, state.t)
                 self._rebound = event, guards
-                if state.t > times[-2]:  # on a long step, a small rebound would drown in rounding
-                    self.limit = state.t + max(4 * (state.t - times[-2]), 64 * math.ulp(state.t))
+                self._seen.clear()
+                # On a long step, a small rebound would drown in rounding.
+                self.limit = state.t + 4 * (state.t - (last or 0.0))

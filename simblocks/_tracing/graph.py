@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._spec import Array
-from .._time import Listed, Periodic
+from .._time import Times
 
 Row = dict[int, float]
 ONE, TIME = 0, 1
@@ -53,7 +53,7 @@ class Op(NamedTuple):
 class Source(NamedTuple):
     """Leaves that are set at announced instants."""
 
-    instants: Periodic | Listed
+    instants: Times
     atoms: list[int]
     values: Callable[[Array], Array] | None  # from counts of instants passed; None for a clock
     block: str = ""
@@ -97,7 +97,7 @@ class Graph:
     ops: dict[int, Op] = field(default_factory=dict)
     initial: dict[int, float] = field(default_factory=dict)  # of each leaf
     rates: dict[int, Row] = field(default_factory=dict)  # of each continuous state
-    latches: dict[int, Row] = field(default_factory=dict)  # leaves set just before each event
+    latches: dict[int, Row] = field(default_factory=dict)  # leaves set around each event
     sources: list[Source] = field(default_factory=list)
     lags: list[Lag] = field(default_factory=list)
     labels: list[tuple[Row, str, str, int]] = field(default_factory=list)  # block, kind, entry

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._spec import Array
-from .._time import Listed, Periodic
+from .._time import Times
 from .graph import Source
 from .traced import Traced, lift, operation
 
 
 def announced(
     t: Traced,
-    instants: Periodic | Listed,
+    instants: Times,
     values: Callable[[Array], Array],
     *,
     ramps: bool = False,

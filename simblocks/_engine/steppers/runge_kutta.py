@@ -117,7 +117,11 @@ class RungeKutta:
                 h, growth = (end - t) * (max(0.2, 0.9 * error**-0.125) if error > 1 else 0.2), 1.0
                 self.rejected += 1
         self._h = h
-        stiff = self._stiffness > 30 and self.horizon - t > _STIFF_STEPS * h and stop - t > 100 * h
+        stiff = (
+            self._stiffness > 30
+            and max(t, self.horizon - t) > _STIFF_STEPS * h
+            and stop - t > 100 * h
+        )
         self.successor = "stiff" if stiff else ""
         self._stiffness *= not stiff
         table, times = np.array(rows), np.array(edges)
