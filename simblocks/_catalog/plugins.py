@@ -18,6 +18,8 @@ from ..checks import Check
 KINDS = ("block", "check", "designer", "part")
 """A part is an argument of one of the others, such as an objective, a region or a polyhedron."""
 
+_BASES = ("spec", *KINDS)  # exported to be subclassed, not to be used
+
 
 def kind_of(cls: type) -> str:
     """Which of `KINDS` a class of specifications is."""
@@ -34,7 +36,7 @@ def _offered(name: str, target: Any) -> Iterator[tuple[str, type[Spec]]]:
         public = [key for key in vars(target) if not key.startswith("_")]
         found = {key: getattr(target, key) for key in getattr(target, "__all__", public)}
     for key, cls in found.items():
-        if isinstance(cls, type) and issubclass(cls, Spec) and cls not in (Spec, Block, Check):
+        if isinstance(cls, type) and issubclass(cls, Spec) and key.lower() not in _BASES:
             yield key, cls
 
 

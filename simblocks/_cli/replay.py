@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from .._errors import ModelError, SimulationError
 from .._tables import printable, table, verdict_table
-from .exits import CHECK_FAILED, PASSED
+from .exits import CHECK_FAILED, PASSED, complain
 from .output import add_json_option, print_json
 from .scenario_options import refuse_overwriting
 
@@ -74,6 +74,7 @@ def _repeat(logged: "Run", name: str, log: str | Path) -> "Run":
     except SimulationError as error:
         if logged.complete or error.run is None:
             raise
+        complain(f"The replay fails at t = {error.time or 0:g}. {error}", "note")
         return error.run
 
 

@@ -104,8 +104,14 @@ def _targets(
     return [str(Path(given) / (Path(file).stem + suffixes[0])) for file in files]
 
 
+def _identity(path: str | None) -> tuple[int, int] | None:
+    """What changes when a file is replaced."""
+    status = os.stat(path) if path and os.path.isfile(path) else None
+    return status and (status.st_ino, status.st_mtime_ns)
+
+
 def _run_one(file: str, assignments: list[str], log: str | None, plot: str | None) -> Outcome:
-    outcome, start = Outcome(file), time.perf_counter()
+    outcome, start, earlier = Outcome(file), time.perf_counter(), _identity(log)
     try:
         scenario = load(file, assignments)
         outcome.title = scenario.title
@@ -122,6 +128,9 @@ def _run_one(file: str, assignments: list[str], log: str | None, plot: str | Non
         outcome.exit_code, outcome.error = explain(error)
         if file not in outcome.error:
             outcome.error = f"{file}: {outcome.error}"
+        if outcome.method is None and _identity(log) != earlier:
+            outcome.log = log
+            outcome.error += f" The run so far is in {log}."
     outcome.seconds = time.perf_counter() - start
     return outcome
 

@@ -159,6 +159,7 @@ class _Composer:
 
     def mapping(self, node: Node, depth: int) -> None:
         own: dict[str, Node] = {}
+        bases: list[Node] = []
         while type(event := next(self.events)).__name__ != "MappingEndEvent":
             label = self.node(event, node.key, depth + 1)
             if not isinstance(name := label.value, str):
@@ -166,12 +167,15 @@ class _Composer:
             name = name.strip()
             child = self.node(next(self.events), f"{node.key}.{name}".lstrip(".")[:200], depth + 1)
             child.line = label.line
+            if name == "<<" and not label.quoted:
+                bases += child.items()
+                continue
             if name in own:
                 child.refuse(
                     f"the key {name!r:.60} is given twice, first on line {own[name].line}."
                 )
             own[name] = child
-        for base in own.pop("<<").items() if "<<" in own else ():
+        for base in bases:
             own.update({name: v for name, v in base.mapping().items() if name not in own})
         node.value = own
 
@@ -192,6 +196,8 @@ def _syntax_error(error: Any, text: str, file: str) -> PlacedError:
         hint = ' Inside [...] or {...}, quote a selection: "x[0]".'
     elif re.search(r"\]\s*['*/;]|[\w*]\s*\[", line[:500]):
         hint = " Put a formula that has brackets in quotes."
+    elif "flow sequence" in problem and "#" in lines[row - 1]:
+        hint = " Comments can stand between MATLAB's rows only if the matrix follows 'key: |'."
     elif "mapping values" in problem:
         hint = " Check the indentation, and quote text that has a colon."
     shown = f" in {line.strip()!r:.100}" if line.strip() else ""

@@ -148,7 +148,7 @@ def _hdf5(data: bytes, name: str) -> Variables:
 
 
 def _numbers(dataset: Any) -> Any:
-    values = np.zeros(0) if dataset is None else np.asarray(dataset[()])
+    values: Any = np.zeros(0) if dataset is None else np.asarray(dataset[()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 

@@ -34,6 +34,7 @@ def numeric(node: Node, names: Names) -> Any:
     """The number or array that a node spells, or the named value that it refers to."""
     if node.constant is not None:
         return node.constant
+    text: str | None  # what may hold names; None if an entry is known to
     with node.blamed():
         if isinstance(node.value, dict) or node.is_null:
             node.refuse("expected a number, a formula or a list of them.")
@@ -233,6 +234,9 @@ def _scalar(text: str, names: Names) -> Any:
 def _evaluated(formula: str, used: Names) -> Any:
     value = np.asarray(evaluate(formula, used))
     _require_numbers([value])
+    given = "inf" in formula or not all(np.isfinite(one).all() for one in used.values())
+    if np.isnan(value).any() or (np.isinf(value).any() and not given):
+        raise ModelError(f"the formula {formula!r:.60} has no finite value.")
     return _frozen(value) if value.ndim else value.item()
 
 

@@ -247,7 +247,7 @@ def plant_matrices(
     if "dt" not in given:
         found["dt"] = _sample_time(unused, file, found)
     E = np.atleast_2d(found.get("E", 1))
-    if E.shape == np.shape(found.get("A")) and not np.array_equal(E, np.eye(len(E))):
+    if E.shape == np.shape(found.get("A", 0)) and not np.array_equal(E, np.eye(len(E))):
         _doubt(f"{file}: E is not used. If the model is E x' = A x + B u, divide by E first.")
     return found
 

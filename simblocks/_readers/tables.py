@@ -144,9 +144,8 @@ def read_table(text: str, file: str, delimiter: str | None, skip: int, least: in
             f"{file} has no rows with a time and a value. If it has only values, give dt; "
             "if its cells are separated in an unusual way, give delimiter."
         )
-    numeric = list(
-        max(map(tuple, patterns[:10]), key=lambda p: (patterns[:10].count(list(p)), len(p)))
-    )
+    last_rows = patterns[:10]
+    numeric = max(last_rows, key=lambda pattern: (last_rows.count(pattern), len(pattern)))
 
     rows = _rows(lines, delimiter, file, skip)
     above: list[Row] = []
@@ -159,10 +158,21 @@ def read_table(text: str, file: str, delimiter: str | None, skip: int, least: in
     if not above:  # NumPy writes the header as a comment
         last = max((k for k in remarks if k < row[0]), default=None)
         remark = [] if last is None else list(_rows([remarks[last]], delimiter, file))
-        above = [(0, cells) for _, cells in remark if len(cells) == len(row[1])]
+        above = [((last or 0) + 1, cells) for _, cells in remark if len(cells) == len(row[1])]
+    if delimiter == " ":  # names may hold single spaces, if wider gaps separate them
+        gapped = [
+            (n, re.split(r"\s{2,}", remarks.get(n - 1, lines[n - 1]).strip())) for n, _ in above
+        ]
+        above = [
+            new if len(new[1]) == len(row[1]) else old
+            for old, new in zip(above, gapped, strict=True)
+        ]
     names, units, faulty = _header(above, numeric)
     body = faulty + body
     doubts = []
+    if delimiter == " " and len(names) > max(len(cells) for _, cells in body):
+        doubts.append(f"{file}: the header has more words than there are columns, and is not used.")
+        names, units = [], []
     if any(map(is_reading, names)):
         doubts.append(f"{file}: the line {delimiter.join(names)!r:.60} was taken as the header.")
     while len(body) > 1 and _is_footer(body[-1][1], numeric[0]):

@@ -80,14 +80,14 @@ def _key(hint: Any, required: bool) -> Key:
         "diagram": {Diagram},
         "code": {Callable},
     }
-    form = next((form for form, kinds in forms.items() if origins <= kinds), "any")
+    form: Form = next((form for form, kinds in forms.items() if origins <= kinds), "any")
     return Key(form, required, counts=origins == {int})
 
 
 @cache
 def keys_of(target: Any, without: tuple[str, ...] = ()) -> Mapping[str, Key]:
     """The arguments of a class of specifications or of a function, by name."""
-    function = target.__init__ if isinstance(target, type) else target
+    function = inspect.getattr_static(target, "__init__") if isinstance(target, type) else target
     try:
         hints = typing.get_type_hints(target, include_extras=True)
     except NameError:

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,19 @@ from .keys import (
     takes_plant,
     takes_recording,
 )
-from .recipes import Call, Claims, Entry, Loose, PlantRecipe, Verify, Whole, Wiring, blaming, cook
+from .recipes import (
+    Call,
+    Claims,
+    Entry,
+    Keyed,
+    Loose,
+    PlantRecipe,
+    Verify,
+    Whole,
+    Wiring,
+    blaming,
+    cook,
+)
 from .scope import Scope
 
 WIRING_KEYS = ("inputs", "unit")
@@ -88,7 +101,7 @@ class Outline:
         if key.form == "code":
             node.refuse("this takes a Python function, which a file cannot hold.")
         if key.form in ("choice", "flag") and node.text() in self.parameters:
-            return node.value if node.value in key.choices else node
+            return node.value if node.value in key.choices else Whole(node, limited=False)
         if key.form == "flag":
             return node.flag()
         if key.form == "choice":
@@ -108,16 +121,21 @@ class Outline:
             return self._wiring(node)
         if key.form == "numbers" and not isinstance(node.value, dict):
             return Whole(node, limited=name != "seed") if key.counts else node
-        return self._untyped(node, name)
+        return self._untyped(node)
 
-    def _untyped(self, node: Node, name: str = "") -> Any:
+    def _untyped(self, node: Node) -> Any:
         if isinstance(node.value, dict):
             if "file" in node.value:
                 return self._matrix_in_file(node)
             for kind, tag in TAGS.items():
                 if tag in node.value:
                     return self._call(node, kind)
-            return {key: self._untyped(entry) for key, entry in node.value.items()}
+            return Keyed(
+                [
+                    (Loose(replace(v, value=k, constant=None, source="")), self._untyped(v))
+                    for k, v in node.value.items()
+                ]
+            )
         if isinstance(node.value, list):
             entries = [self._untyped(entry) for entry in node.value]
             return node if all(isinstance(entry, Node | Loose) for entry in entries) else entries

@@ -69,6 +69,20 @@ class Loose(Recipe):
 
 
 @dataclass
+class Keyed(Recipe):
+    """A dict whose keys may be numbers, such as poles. A key with ``±`` stands for two."""
+
+    pairs: list[tuple[Loose, Any]]
+
+    def cook(self, scope: "Scope") -> Any:
+        return {
+            one: cook(value, scope)
+            for key, value in self.pairs
+            for one in np.ravel(key.cook(scope)).tolist()
+        }
+
+
+@dataclass
 class Whole(Recipe):
     """A number for an argument that counts something."""
 

@@ -124,9 +124,7 @@ def _written(data: Any, arrays: dict[str, Any], file: str) -> Any:
 def _entry(entry: dict[str, Any], arrays: dict[str, Any], file: str) -> Any:
     written = dict(_written(entry["block"], arrays, file))
     if inputs := entry["inputs"]:
-        written["inputs"] = (
-            inputs[0] if len(inputs) == 1 and inputs != ["null"] else _on_one_line(inputs)
-        )
+        written["inputs"] = inputs[0] if len(inputs) == 1 else _on_one_line(inputs)
     if entry["unit"]:
         written["unit"] = entry["unit"]
     return written if "diagram" in written else _on_one_line(written)

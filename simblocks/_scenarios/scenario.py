@@ -222,12 +222,14 @@ class Scenario:
             message = str(error)
             if getattr(error, "placed", False) or message.startswith("Cannot write"):
                 raise
+            in_a_file = "list the signals' names under 'inputs'."
+            message = re.sub(r"call the block with signals' names.*", in_a_file, message)
             self._culprit(message).refuse(message)
 
     def _culprit(self, message: str) -> Node:
         outline, nodes = self._outline, self._nodes()
         quoted = re.findall(r"'([^']+)'", message)
-        first = re.match(r"(?:simulate: )?(\w*)", message)
+        first = re.match(r"(?:simulate: |Settings: )?(\w*)", message)
         start = first[1] if first else ""
         if start in (outline.settings or {}):
             return outline.settings_node.value[start]

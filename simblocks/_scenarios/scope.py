@@ -4,6 +4,8 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._blocks.systems import StateSpace, as_state_space
 from .._catalog import describe
 from .._errors import ModelError, nearest
@@ -100,7 +102,7 @@ class Scope(Mapping[str, Any]):
     def plant_arguments(self, name: str) -> dict[str, Any]:
         """A plant as arguments of its block. A zero D is left out, so that C can be replaced."""
         plant = self.plant(name)
-        return {r: getattr(plant, r) for r in ROLES if r != "D" or plant.D.any()}
+        return {r: getattr(plant, r) for r in ROLES if r != "D" or np.any(plant.D)}
 
     def _plant(self, name: str) -> tuple[StateSpace, dict[str, Any]]:
         recipe = self._plants[name]
