@@ -56,9 +56,10 @@ def checked_weights(
         raise DesignError(f"{owner}: {names[2]} has the shape {N.shape}, not {shape}.")
     weights = Weights(Q, R, N, names)
     if not _semidefinite(weights.joint):
-        q, r, cross = names
+        q, r, cross = tuple(names)
         raise DesignError(
-            f"{owner}: {cross} is too large: [[{q}, {cross}], [{cross}', {r}]] must be positive semidefinite."
+            f"{owner}: {cross} is too large: [[{q}, {cross}], [{cross}', {r}]] must be "
+            "positive semidefinite."
         )
     return weights
 

@@ -13,10 +13,10 @@ from simblocks.checks import Check
 from ._delegation import Delegating, sampled
 from ._design import Design, Designer, as_text
 from ._lqr import checked_weights, optimal_gain
-from ._placement.evidence import impulse_energy
+from ._placement.evidence import _agrees, _Energy
 from ._plant import Plant
 from ._riccati import riccati
-from ._stability import lyapunov_matrix, root
+from ._stability import envelope, root
 from ._staircase import require_stabilisable
 from ._verification import Trial, Verification, run_trials
 
@@ -151,7 +151,7 @@ class ObserverDesign(Design):
         plant, zeros = self.plant, np.zeros
         fresh = replace(self, designer=replace(self.designer, x0=None))
         K = zeros(plant.B.T.shape)
-        if lyapunov_matrix(plant.A, plant.dt) is None:
+        if np.isinf(envelope(plant.A, plant.dt)):
             if (holding := riccati(plant)) is None:
                 return sb.Diagram(
                     rest=sb.Constant(zeros(plant.m + plant.p)),
@@ -213,12 +213,16 @@ class KalmanDesign(ObserverDesign):
         log : path, optional
             Where to write the worst run, with the verdicts and the design.
         """
-        I = np.eye(self.plant.n)
-        kicks = np.hstack([I, -self.L]) @ root(self._noise).T
-        claimed = max(self.metrics["error_variance"], 0.0) ** 0.5
-        fact = impulse_energy(self, (kicks, I, 0 * kicks, -I), "the RMS error", claimed)
+        from simblocks._batches import simulate_from
+
+        kicks = root(self._noise) @ np.vstack([np.eye(self.plant.n), -self.K])
+        t_end, claimed = self._horizon(), max(self.metrics["error_variance"], 0.0)
+        runs = simulate_from(self._loop(), t_end, {"x": kicks}, checks=[_Energy("error")])
+        energies = (np.inf if isinstance(r, Exception) else r.verdicts[0].margin for r in runs)
+        found = sum(energies) / (self.plant.dt or 1.0)
+        fact = _agrees("The impulse energy gives the variance", found, claimed, t_end, "error")
         result = run_trials(self._trials(), self._record(), log, facts=[fact])
-        return replace(result, runs=result.runs + kicks.shape[1])
+        return replace(result, runs=result.runs + len(runs))
 
     def _record(self) -> dict[str, Any]:
         return {**super()._record(), "P": self.P}

@@ -1,5 +1,6 @@
 """Stability beyond rounding, and decay rates as stability of a shifted plant."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from simblocks._spec import Array
 
 from ._errors import DesignError
-from ._norms import lyapunov
+from ._norms import lyapunov, stability_margins
 from ._plant import EPS, Plant, decay_rates, name_poles
 from ._sdp import is_definite
 from ._staircase import balancing, require_stabilisable
@@ -21,31 +22,54 @@ def shifted(plant: Plant, decay: float) -> Plant:
     return replace(plant, A=plant.A / radius, B=plant.B / radius)
 
 
-def lyapunov_matrix(A: Array, dt: float | None, terms: Array | None = None) -> Array | None:
-    """A P that proves A stable even if A is off by rounding, or None.
+def envelope(A: Array, dt: float | None, terms: Array | None = None) -> float:
+    """A bound on the norm of the state from unit states. Infinite unless A is safely stable.
 
-    Computed eigenvalues prove nothing: an integrator's may come out as -1e-17. If A is a sum,
-    `terms` is the sum of the absolute values, which sets the size of its rounding error.
+    Computed eigenvalues prove nothing: an integrator's may come out as -1e-17. Stability must
+    survive A being off by rounding. If A is a sum, `terms` is the sum of the absolute values, which
+    sets the size of that error.
     """
     if not np.isfinite(A).all():
-        return None
+        return np.inf
     terms = np.abs(A) if terms is None else terms
-    for scale in (balancing(A), balancing(A - np.diag(np.diag(A))), np.ones(len(A))):
-        M, size = A * scale / scale[:, None], terms * scale / scale[:, None]
-        try:
-            with np.errstate(all="ignore"):
-                P = lyapunov(M, np.eye(len(A)), dt is not None)
-        except np.linalg.LinAlgError:
+    scale = balancing(A)
+    M, error = A * scale / scale[:, None], 4 * EPS * terms * scale / scale[:, None]
+    for proof in (_by_lyapunov, _by_resolvent):
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            if (R := proof(M, error, dt is not None)) is not None:
+                back = scale[:, None] * np.linalg.inv(R)
+                return float(np.linalg.norm(R / scale, 2) * np.linalg.norm(back, 2))
+    return np.inf
+
+
+def _by_resolvent(A: Array, error: Array, discrete: bool) -> Array | None:
+    """The modal coordinates, if no change within `error` puts a pole on the edge of stability.
+
+    That is tested at the points of the edge nearest to the poles. It copes with an A so far from
+    normal that its Lyapunov matrices are singular to working precision.
+    """
+    poles, V = np.linalg.eig(A)
+    if stability_margins(poles, discrete).min() <= 0:
+        return None
+    n = len(A)
+    error = error + EPS * np.abs(A).max() / n  # of the eigenvalue solver
+    omegas = np.unique(np.abs(np.append(np.angle(poles) if discrete else poles.imag, 0.0)))
+    for point in np.exp(1j * omegas) if discrete else 1j * omegas:
+        reach = np.abs(np.linalg.inv(point * np.eye(n) - A)) @ error
+        if reach.sum(axis=1).max() >= 0.5 and np.abs(np.linalg.eigvals(reach)).max() >= 0.5:
             return None
-        if not is_definite(P):
-            continue
-        if dt is None:
-            fall, error = -(M.T @ P + P @ M), np.abs(P) @ size
-        else:
-            fall, error = P - M.T @ P @ M, np.abs(M.T) @ np.abs(P) @ size
-        if np.linalg.eigvalsh(fall)[0] > 16 * EPS * np.linalg.norm(error):
-            return P / np.outer(scale, scale)
-    return None
+    return np.linalg.inv(V)
+
+
+def _by_lyapunov(A: Array, error: Array, discrete: bool) -> Array | None:
+    """Coordinates in which the norm falls. This copes with multiple poles."""
+    if not is_definite(P := lyapunov(A, np.eye(len(A)), discrete)):
+        return None
+    if discrete:
+        fall, doubt = P - A.T @ P @ A, np.abs(A.T) @ np.abs(P) @ error
+    else:
+        fall, doubt = -(A.T @ P + P @ A), np.abs(P) @ error
+    return root(P) if np.linalg.eigvalsh(fall)[0] > 2 * np.linalg.norm(doubt) else None
 
 
 def closed(plant: Plant, F: Array) -> Array:
@@ -54,9 +78,9 @@ def closed(plant: Plant, F: Array) -> Array:
 
 
 def stabilises(plant: Plant, F: Array) -> bool:
-    """Whether ``u = F C x`` is proved to stabilise the plant."""
+    """Whether ``u = F C x`` stabilises the plant, beyond rounding."""
     terms = np.abs(plant.A) + np.abs(plant.B) @ np.abs(F) @ np.abs(plant.C)
-    return lyapunov_matrix(closed(plant, F), plant.dt, terms) is not None
+    return envelope(closed(plant, F), plant.dt, terms) < np.inf
 
 
 def root(P: Array) -> Array:
@@ -64,14 +88,6 @@ def root(P: Array) -> Array:
     scale = np.sqrt(np.where(np.diag(P) > 0, np.diag(P), 1.0))
     values, vectors = np.linalg.eigh(P / np.outer(scale, scale))
     return np.sqrt(values.clip(0))[:, None] * vectors.T * scale
-
-
-def envelope(A: Array, dt: float | None) -> float:
-    """A bound on the norm of the state from unit states, for an A that is proved stable."""
-    if (P := lyapunov_matrix(A, dt)) is None:
-        return np.inf
-    R = root(P)
-    return float(np.linalg.norm(R, 2) * np.linalg.norm(np.linalg.inv(R), 2))
 
 
 def require_decay(plant: Plant, decay: float, owner: str, dual: bool = False) -> None:

@@ -42,12 +42,14 @@ def truncations(plant: Plant, order: int) -> Iterator[Array]:
         if regulator is None or estimator is None:
             continue
         (K, P), (Lt, X) = regulator, estimator
-        Rp, Rx = root(P), root(X)
-        U, values, Vt = np.linalg.svd(Rp @ Rx.T)
-        if not values[order - 1] > 1e-14 * values[0]:
-            continue
-        factor = values[:order, None] ** -0.5
-        left, right = factor * U[:, :order].T @ Rp, (factor * Vt[:order] @ Rx).T
+        left = right = np.eye(plant.n)
+        if order < plant.n:
+            Rp, Rx = root(P), root(X)
+            U, values, Vt = np.linalg.svd(Rp @ Rx.T)
+            if not values[order - 1] > 1e-14 * values[0]:
+                continue
+            factor = values[:order, None] ** -0.5
+            left, right = factor * U[:, :order].T @ Rp, (factor * Vt[:order] @ Rx).T
         A = left @ (plant.A - plant.B @ K - Lt.T @ plant.C) @ right
         yield np.block([[plant.D.T, -K @ right], [left @ Lt.T, A]])
 

@@ -96,7 +96,7 @@ class OutputFeedback(Designer):
     def _checked(self, plant: Plant, F: Array) -> tuple[Array, Array] | None:
         """The law on y for a law F on ``y - D u``, and the law on ``y - D u`` that it gives.
 
-        None unless it is proved to give the user's own plant the decay rate.
+        None unless it gives the user's own plant the decay rate, beyond rounding.
         """
         whole = augmented(plant, len(F) - plant.m)
         for nudge in (1.0, 1.01, 0.99) if self.poles is None and plant.D.any() else (1.0,):
@@ -217,8 +217,8 @@ class OutputFeedback(Designer):
             remedies.insert(0, "order=None, which finds a higher order that works")
         if self.decay:
             remedies.append("a lower decay")
-        if self.order is None and self.method != "coupled":
-            cause = "In exact arithmetic one exists, but those found are too fragile for doubles."
+        if self.method != "coupled" and (self.order is None or self.order >= search.observer_order):
+            cause = "One exists in exact arithmetic, but rounding alone could upset those found."
             remedies.append("further inputs or outputs")
         else:
             cause = "The search is not exhaustive, so one may still exist."

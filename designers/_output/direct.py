@@ -62,7 +62,7 @@ def direct_gain(plant: Plant, starts: Iterable[Array], iterations: int) -> tuple
             nearest, lowest = F, value
         if value < 0:
             further = _descend(spectral_bound, plant, F, iterations, -1e-2)[0]
-            gains = eased(plant, F), eased(plant, further), further
+            gains = eased(plant, F), eased(plant, further), further, F
             stable += [G for G in gains if stabilises(plant, G)]
             stable.sort(key=lambda G: quadratic_cost(plant, G)[0])
         spare -= bool(stable)

@@ -43,8 +43,9 @@ class Scaled:
 
 def minimal_part(plant: Plant) -> Plant:
     """The plant without its fixed modes. Every compensator acts on it as on the whole."""
-    plant = observable_part(plant)
-    return observable_part(plant.dual()).dual() if plant.n else plant
+    part = observable_part(plant)
+    part = observable_part(part.dual()).dual() if part.n else part
+    return part if part.n < plant.n else plant
 
 
 def observable_part(plant: Plant) -> Plant:

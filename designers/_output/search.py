@@ -15,7 +15,7 @@ from .coupled import Solution, coupled_gain
 from .direct import direct_gain, eased, quadratic_cost, random_gains
 from .scaling import augmented
 
-_LARGEST_LMI = 24  # rows; beyond it "auto" leaves out the paper's method, whose cost grows as n^6
+_LARGEST_LMI = 24  # rows; beyond it "auto" solves Riccati equations, as an LMI costs n^6
 
 
 @dataclass(eq=False)
@@ -75,31 +75,37 @@ class Search:
         if self.method == "coupled":
             return sorted({0, max(kimura - 1, 0), kimura, kimura + 1, max(top, kimura)})
         steps = {int(1.5**k) for k in range(30)}
-        return sorted(order for order in {0, kimura, top} | steps if order <= top)
+        return [*sorted(k for k in {0, kimura, top} | steps if k <= top), self.plant.n]
 
     def _at(self, order: int) -> Solution | None:
         return next(filter(self.accept, self._candidates(order)), None)
 
     def _candidates(self, order: int) -> Iterator[Solution]:
+        if self.method != "direct":
+            yield from self._coupled(order)
+        if self.method != "coupled":
+            yield from self._direct(order)
+
+    def _coupled(self, order: int) -> Iterator[Solution]:
         plant = augmented(self.plant, order)
-        generic = order >= self.kimura_order
-        rows = max(plant.n - plant.p, plant.p) * (1 if plant.dt is None else 2)
-        if self.method == "coupled":
-            attempts = 24
-        elif self.method == "auto" and rows <= _LARGEST_LMI and (generic or not order):
-            attempts = 8 if generic else 3
-        else:
-            attempts = 0
-        if (found := coupled_gain(plant, attempts, self.solver, self.rng)) is not None:
+        rounds: list[tuple[int, Solver | None]] = [(24, self.solver)]
+        if self.method == "auto":
+            rows = max(plant.n - plant.p, plant.p) * (1 if plant.dt is None else 2)
+            worthwhile = rows <= _LARGEST_LMI and (order >= self.kimura_order or not order)
+            rounds = [(4 * worthwhile, self.solver), (12 * (order >= self.kimura_order - 1), None)]
+        for attempts, solver in rounds:
+            if (found := coupled_gain(plant, attempts, solver, self.rng)) is None:
+                continue
             if self.method == "auto":  # a T near a bad one gives a needlessly large gain
                 F = eased(plant, found.F)
-                if quadratic_cost(plant, F)[0] < quadratic_cost(plant, found.F)[0] - np.log(10):
+                if quadratic_cost(plant, F)[0] < quadratic_cost(plant, found.F)[0] - np.log(3):
                     yield Solution(F, "direct", found.attempts)
             yield found
-        if self.method == "coupled":
-            return
 
-        count = int(np.clip((400 if order else 2400) / plant.n, 10, 300))
+    def _direct(self, order: int) -> Iterator[Solution]:
+        plant = augmented(self.plant, order)
+        most = min(150 / plant.n, 16) if order else min(2400 / plant.n, 32 * plant.m * plant.p, 300)
+        count = max(int(most), 4)
         starts = chain(self._informed_starts(order), random_gains(plant, count, self.rng))
         tried = Solution(np.zeros(0), "direct", 0)
         while True:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
 from simblocks._spec import Array
 
@@ -32,7 +33,7 @@ def sylvester_gains(
         if not side.p:
             continue
         try:
-            found = _attempt(side, *_shared(poles, side.p, rng), rng if attempt > 1 else None)
+            found = _attempt(side, *_shared(poles, side.p, rng), rng, attempt > 1)
         except (DesignError, np.linalg.LinAlgError):  # this T has invariant zeros: Remark 2.1
             continue
         if found is not None:
@@ -41,16 +42,21 @@ def sylvester_gains(
 
 
 def _attempt(
-    plant: Plant, inner_poles: Array, outer_poles: Array, rng: np.random.Generator | None
+    plant: Plant, inner_poles: Array, outer_poles: Array, rng: np.random.Generator, vary: bool
 ) -> tuple[Array, Array, Array] | None:
     W1, W2, A12, A22 = output_basis(plant, np.zeros((plant.n - plant.p, plant.p)))
-    T = (W2 + _placing(A22.T, A12.T, outer_poles, plant.dt, rng).T @ W1).T  # (5) and (11)
+    L = _placing(A22.T, A12.T, outer_poles, plant.dt, rng if vary else None).T
+    # Outputs that say nothing of the other states, such as a compensator's own, move no pole
+    # here. Leaving them out of T would give T'B too low a rank.
+    silent = scipy.linalg.null_space(A12.T, rcond=1e-12)
+    L = L + rng.standard_normal((len(L), silent.shape[1])) @ silent.T
+    T = (W2 + L @ W1).T  # (5) and (11)
     if (inner := inner_plant(plant, T)) is None:
         return None
     V, Z0, N, A, B = inner
     if not B.size:
         return None
-    Z_V = Z0 + N @ _placing(A, B, inner_poles, plant.dt, rng)  # (4) and (6), that is (13)
+    Z_V = Z0 + N @ _placing(A, B, inner_poles, plant.dt, rng if vary else None)  # (13)
     return np.linalg.solve((plant.C @ V).T, Z_V.T).T, T, V  # (12)
 
 

@@ -109,8 +109,8 @@ class RegionalPlacement(Designer):
         if not found:
             self._refuse(
                 "a gain with the poles in the region was not found"
-                f"{f' ({notes[-1]})' if notes else ''}. One exists, but its poles are too sensitive "
-                "for the solver. Widen the region, or move it towards the plant's own poles."
+                f"{f' ({notes[-1]})' if notes else ''}. One exists, but its poles are too "
+                "sensitive for the solver. Widen the region, or move it towards the plant's poles."
             )
         if not (best := found[-1]).accurate:
             near = 1.01 * min(answer.bound for answer in found)
