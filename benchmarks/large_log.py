@@ -2,7 +2,7 @@
 
 Run it with ``python benchmarks/large_log.py [FOLDER]``. It needs 1.1 GB of free space there, and
 deletes what it writes. Each command runs in a process of its own, so its time includes imports.
-Memory and bytes read come from psutil, on Linux and Windows.
+It needs psutil, and runs on Linux and Windows. Bytes read include about 13 MB of imports.
 """
 
 import os
@@ -25,7 +25,7 @@ except AttributeError:
     import resource
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 read = getattr(process.io_counters(), "read_chars", process.io_counters().read_bytes)
-print(f"{{time.process_time():6.2f}} s {{peak / 1e6:5.0f}} MB of memory {{read / 1e6:6.0f}} MB read")
+print(f"{{time.process_time():6.2f}} s {{peak / 1e6:5.0f}} MB memory {{read / 1e6:6.0f}} MB read")
 """
 
 SIMULATE = """
@@ -35,7 +35,8 @@ diagram = sb.Diagram(
     u=sb.Saturation(-1.5, 1.5)("v"),
     y=sb.TransferFunction([1], [2, 1])("u"),
 )
-sb.simulate(diagram, 1000, output_dt=1e-4, log="large.h5", checks=[sb.checks.Within("y", upper=1.4)])
+checks = [sb.checks.Within("y", upper=1.4)]
+sb.simulate(diagram, 1000, output_dt=1e-4, log="large.h5", checks=checks)
 """
 
 COMMANDS = [

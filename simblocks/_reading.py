@@ -72,8 +72,8 @@ class Interpolation:
         That is the larger second difference on either side: eight times the error of a line
         through a smooth signal, and enough for a kink or a jump.
         """
-        found = values[self._before]
-        doubt = np.zeros_like(found)
+        found = values.take(self._before, 0)
+        doubt = np.zeros(found.shape)
         if self.exact.all():
             return found, doubt
         k, times = self._before[between := ~self.exact], self._times

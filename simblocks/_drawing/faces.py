@@ -89,9 +89,11 @@ def kind(block: Block | None) -> str:
 
 
 def is_plant(block: Block | None) -> bool:
-    """Whether a block looks like the continuous process that a loop controls."""
-    own = block is not None and (kind(block) in _DYNAMIC or hasattr(block, "derivative"))
-    return own and kind(block) != "PID" and getattr(block, "dt", None) is None
+    """Whether a block looks like the process that a loop controls."""
+    if kind(block) == "PID" or hasattr(block, "_origin"):
+        return False
+    dynamic = kind(block) in _DYNAMIC or hasattr(block, "derivative")
+    return kind(block) == "StateSpace" or (dynamic and getattr(block, "dt", None) is None)
 
 
 def is_static(block: Block | None) -> bool:
@@ -119,9 +121,20 @@ def _sign(sign: str, x: float, y: float) -> Iterator[Mark]:
         yield Path(((x, y - 2.6), (x, y + 2.6)), 1.1)
 
 
-def face_of(name: str, block: Block | None, ends: list[int], height: float, backward: bool) -> Face:
-    """The face of a block that has inputs at the heights `ends`, and is at least so high."""
-    if block is None or (kind(block) == "Input" and not ends):
+def port_names(block: Block, count: int) -> tuple[str, ...]:
+    """What to write beside each of `count` inputs: nothing, unless it tells them apart."""
+    names = block._input_names() or ()
+    if kind(block) == "Product":
+        operators = getattr(block, "operators", "")
+        names = tuple("×÷"[sign == "/"] for sign in operators) if "/" in operators else ()
+    return names[:count] if 1 < count <= len(names) and kind(block) != "Sum" else ("",) * count
+
+
+def face_of(
+    name: str, block: Block | None, ports: Mapping[int, str], height: float, backward: bool
+) -> Face:
+    """The face of a block that is at least so high. `ports` names its inputs, by their heights."""
+    if block is None or (kind(block) == "Input" and not ports):
         return Face()
     real = not hasattr(block, "stands_for")
     if kind(block) == "Gain" and real and height <= 20:
@@ -132,12 +145,8 @@ def face_of(name: str, block: Block | None, ends: list[int], height: float, back
         content = _CONTENTS[kind(block)](block)
     else:
         content = _lines(name if kind(block) == "Subsystem" else _code(block))
-    ports = block._input_names() if real and len(ends) > 1 else None
-    if kind(block) == "Product":
-        operators = getattr(block, "operators", "")
-        ports = tuple("×÷"[sign == "/"] for sign in operators) if "/" in operators else None
-    if ports and len(ports) == len(ends):
-        content = _with_ports(content, dict(zip(ends, ports, strict=True)))
+    if any(ports.values()):
+        content = _with_ports(content, ports)
     return _boxed(content, height, _caption(block) if real else "")
 
 

@@ -1,11 +1,13 @@
 """Which blocks feed which, which wires are feedback, and the column of each block."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
 
 from .._blocks.base import Block, Wired
-from .faces import Face, is_plant, is_static, kind
+from .._errors import ModelError
+from .faces import Face, is_plant, is_static, kind, port_names
 
 
 @dataclass(eq=False)
@@ -37,6 +39,7 @@ class Link:
     signal: str  # without a selection, as in "plant.x"
     label: str = ""  # the selection, as in "plant.x[0]", if there is one
     sign: str = ""
+    port: str = ""  # with a sign or a port's name, an input may be drawn out of its order
     feedback: bool = False
     side: int = 0  # into a round sum: -1 from above, 1 from below
     start: int = 0  # the ports, measured down from the middles of the two nodes
@@ -53,12 +56,18 @@ def parts(diagram: Mapping[str, Wired]) -> list[list[Node]]:
     nodes = {name: Node(name, wired.block) for name, wired in diagram.items()}
     for name, wired in diagram.items():
         signs = getattr(wired.block, "signs", "") if kind(wired.block) == "Sum" else ""
-        for place, text in enumerate(wired.inputs):
+        block, inputs = wired.block, wired.inputs
+        with contextlib.suppress(ModelError):  # a formula wires itself; if it cannot, draw it as is
+            block, inputs = block._wiring(inputs)
+        ports = port_names(block, len(inputs))
+        for place, text in enumerate(inputs):
             signal = text.partition("[")[0].strip()
             owner = signal.partition(".")[0]
             source = nodes.setdefault(owner, Node(owner))
-            sign = signs[place] if len(signs) == len(wired.inputs) else ""
-            Link(source, nodes[name], signal, text if "[" in text else "", sign).connect()
+            sign = signs[place] if len(signs) == len(inputs) else ""
+            Link(
+                source, nodes[name], signal, text if "[" in text else "", sign, ports[place]
+            ).connect()
     return _components(list(nodes.values()), "weak")
 
 

@@ -51,7 +51,8 @@ def _fit(node: Node, place: dict[Node, int], weight: dict[Node, int]) -> None:
         link.start = _offset(signals.index(link.signal), len(signals))
     inputs = node.inputs
     signed = bool(inputs) and all(link.sign for link in inputs)
-    if signed:  # the deeper a feedback, the further out it passes, and the higher it comes in
+    if signed or any(link.port and link.feedback for link in inputs):
+        # The deeper a feedback, the further out it passes, and the higher it comes in.
         inputs.sort(key=lambda link: (link.feedback, (-1) ** link.feedback * place[link.source]))
     ahead = forward(inputs)
     if signed and len(signals) == 1 and (len(inputs) == 2 or len(inputs) == 3 <= len(ahead) + 1):
@@ -71,8 +72,8 @@ def _fit(node: Node, place: dict[Node, int], weight: dict[Node, int]) -> None:
         if signed:
             node.face = summing_box({link.end: link.sign for link in inputs}, height, node.backward)
         else:
-            ends = [link.end for link in inputs]
-            node.face = face_of(node.name, node.block, ends, height, node.backward)
+            names = {link.end: link.port for link in inputs}
+            node.face = face_of(node.name, node.block, names, height, node.backward)
     ports = [link.end for link in inputs] + [link.start for link in node.outputs]
     node.above = math.ceil(max(node.face.height / 2, 18 - min(ports)))  # with room for labels
     node.below = math.ceil(max(node.face.height / 2 + 16 * bool(node.face.caption), max(ports) + 4))

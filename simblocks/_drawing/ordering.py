@@ -20,7 +20,9 @@ def ordered_columns(nodes: list[Node]) -> list[list[Node]]:
     columns = _untangled(columns)
     for node in sorted((node for node in nodes if node.backward), key=lambda node: node.reach):
         column = columns[node.column]
-        own = [k for k, other in enumerate(column) if other.loop == node.loop]
+        own = [
+            k for k, other in enumerate(column) if feeders.get(other, {other.loop}) == {node.loop}
+        ]
         column.insert(own[-1] + 1 if own else len(column), node)
     return columns
 
@@ -54,15 +56,16 @@ def _passing_nodes(nodes: list[Node]) -> list[Node]:
     return list(passing.values())
 
 
-def _feeders(nodes: list[Node]) -> set[Node]:
-    """The nodes that only bring a signal to a loop. They go above it, clear of its feedback."""
-    pending = [node for node in nodes if node.loop]
-    found = set()
+def _feeders(nodes: list[Node]) -> dict[Node, set[int]]:
+    """The nodes that only bring a signal to loops, with those loops. They start on top."""
+    pending = [(node, node.loop) for node in nodes if node.loop]
+    found: dict[Node, set[int]] = {}
     while pending:
-        for link in pending.pop().inputs:
-            if not link.source.loop and link.source not in found:
-                found.add(link.source)
-                pending.append(link.source)
+        node, loop = pending.pop()
+        for link in node.inputs:
+            if not link.source.loop and loop not in found.setdefault(link.source, set()):
+                found[link.source].add(loop)
+                pending.append((link.source, loop))
     return found
 
 
@@ -71,9 +74,11 @@ def _untangled(columns: list[list[Node]]) -> list[list[Node]]:
     place = {node: k for column in columns for k, node in enumerate(column)}
 
     def port(link: Link) -> float:
-        """The inputs of a sum may be drawn in any order; those of other blocks may not."""
+        """The place of a link's end. The inputs of a sum may be drawn in any order."""
         inputs = link.target.inputs
-        return place[link.target] + (0 if link.sign else inputs.index(link) / len(inputs))
+        return place[link.target] + (
+            0 if link.sign else inputs.index(link) / len(inputs)
+        )
 
     def crossings() -> int:
         count = 0

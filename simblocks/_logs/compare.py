@@ -174,6 +174,7 @@ class _Tally:
         self._time = np.full(len(labels), np.nan)
 
     def add(self, times: Array, one: Array, two: Array, doubt: Array) -> None:
+        one, two = np.asfortranarray(one), np.asfortranarray(two)  # columns reduce faster so
         with np.errstate(invalid="ignore", over="ignore"):
             gaps = np.abs(one - two)
         sizes = np.maximum(np.abs(one), np.abs(two))
@@ -183,7 +184,7 @@ class _Tally:
         worse = gaps.max(0) > self._largest
         self._time[worse] = times[gaps.argmax(0)][worse]
         self._largest = np.maximum(self._largest, gaps.max(0))
-        excess = gaps if self._strict else gaps - doubt
+        excess = gaps if self._strict or not doubt.any() else gaps - doubt
         self._unexplained = np.maximum(self._unexplained, excess.max(0))
         self._size = np.maximum(self._size, sizes.max(0))
 

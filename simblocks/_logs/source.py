@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import struct
 from collections.abc import Iterator
 from typing import Any
 
@@ -41,13 +42,13 @@ class Source:
     def opened(self, cached: bool = True) -> Iterator[Any]:
         """The open HDF5 file. Whatever goes wrong in reading it becomes a `ModelError`.
 
-        If not `cached`, one number is read alone and not with the whole chunk that holds it.
+        If not `cached`, a number is read alone and not with the whole chunk that holds it.
         """
         import h5py
 
         with self._raw() if self._copy is None else io.BytesIO(self._copy) as raw:
             try:
-                file = h5py.File(raw, "r", rdcc_nbytes=None if cached else 0)
+                file = h5py.File(_Vetted(raw), "r", rdcc_nbytes=None if cached else 0)
             except (OSError, ValueError, OverflowError) as error:
                 raise ModelError(f"{self.name} {self._unreadable(error)}") from None
             try:
@@ -97,6 +98,32 @@ class Source:
             )
 
 
+class _Vetted:
+    """A file that refuses to hand HDF5 a damaged global heap.
+
+    That is where text lies. It is the one structure with no checksum, and HDF5 loops for ever on
+    an entry of size zero.
+    """
+
+    def __init__(self, raw: Any) -> None:
+        self._raw, self.seek, self.tell, self.read = raw, raw.seek, raw.tell, raw.read
+
+    def readinto(self, buffer: Any) -> int:
+        count: int = self._raw.readinto(buffer)
+        if count >= 16 and bytes(memoryview(buffer)[:8]) == b"GCOL\1\0\0\0":
+            resume = self.tell()
+            start, (length,) = resume - count, struct.unpack_from("<Q", buffer, 8)
+            place, end = start + 16, min(start + length, self.seek(0, os.SEEK_END))
+            while place + 16 <= end:
+                self.seek(place)
+                number, size = struct.unpack("<H6xQ", self.read(16))
+                place += 16 + -(-size // 8) * 8 if number else size
+                if place > end or not (number or size):
+                    raise ValueError("its store of text is corrupt")
+            self.seek(resume)
+        return count
+
+
 class Stored:
     """A dataset in a log, sliced like an array."""
 
@@ -107,5 +134,7 @@ class Stored:
         return self._length
 
     def __getitem__(self, index: Any) -> Any:
-        with self._source.opened(cached=not isinstance(index, int)) as file:
+        rows = index[0] if isinstance(index, tuple) else index
+        many = rows is ... or (isinstance(rows, slice) and len(range(self._length)[rows]) > 4)
+        with self._source.opened(cached=many) as file:
             return file[self._path][index].astype(float, copy=False)

@@ -139,7 +139,7 @@ class LogWriter:
                 width = columns.stop - columns.start
                 row, chunk = ((), (capacity,)) if width == 1 else ((width,), (capacity, 1))
                 self._datasets.append((hdf.put_growing(parent, name, row, chunk), columns))
-            points = (2 * capacity // STRETCH, min(total, 16), 2)
+            points = (2 * capacity // STRETCH, 1 if total <= 64 else 16, 2)
             self._overview = hdf.put_growing(self._file.id, "overview", (total, 2), points)
         if not self._filled:
             return

@@ -276,7 +276,12 @@ def _ellipses(marks: Marks, pair: list[Entry]) -> Iterator[Array]:
 def _worst(run: "Run", signals: Sequence[str], rows: slice) -> Iterator[list[float]]:
     """The point of the drawn trajectory at the worst time of each failed check."""
     for verdict in run.verdicts:
-        if verdict.passed or np.isnan(verdict.margin) or rows.stop <= rows.start:
+        if (
+            verdict.passed
+            or np.isnan(verdict.margin)
+            or not verdict.signal
+            or rows.stop <= rows.start
+        ):
             continue
         if run._time[rows.start] <= verdict.time <= run._time[rows.stop - 1]:
             near = run._rows(verdict.time, verdict.time, around=True)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .. import checks
+from .._diagram import Subsystem
 from .._errors import ModelError
 from .._reading import BINS, thinned
 from .._spec import Array
@@ -30,7 +31,7 @@ def interesting(run: "Run", marks: Marks, most: int) -> list[str]:
     checked = {name for entries, _ in marks.checks for name, _ in entries}
     limited = {name for name, _ in marks.limits}
     ranked = sorted(
-        (name for name in run if name in checked or not _repeats_output(run, name)),
+        (name for name in run if name in checked or not _is_detail(run, name)),
         key=lambda n: (n not in failed, n not in checked, "." in n, n not in limited),
     )
     kept = set(ranked[:most])
@@ -41,15 +42,15 @@ def interesting(run: "Run", marks: Marks, most: int) -> list[str]:
     ]
 
 
-def _repeats_output(run: "Run", name: str) -> bool:
-    """Whether this is the state of a block whose output is that same state."""
-    owner = name.removesuffix(".x")
+def _is_detail(run: "Run", name: str) -> bool:
+    """Whether a signal lies inside a subsystem, or is a state that is also its block's output."""
+    owner = name.partition(".")[0]
     if owner == name or owner not in run or not run._diagram or owner not in run._diagram:
         return False
     block: Any = run._diagram[owner].block
-    if type(block).__name__ != "StateSpace":
-        return False
-    return np.array_equal(block.C, np.eye(len(block.A))) and not block.D.any()
+    if type(block).__name__ == "StateSpace":
+        return np.array_equal(block.C, np.eye(len(block.A))) and not block.D.any()
+    return isinstance(block, Subsystem)
 
 
 def time_plot(

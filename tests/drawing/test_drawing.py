@@ -45,7 +45,9 @@ def diagrams(draw):
         if len(inputs) < 2:
             block = ONE_INPUT[rng.integers(5)] if inputs else sb.Step()
         else:
-            block = sb.Sum("+-+-"[: len(inputs)]) if rng.random() < 0.7 else sb.Function(max)
+            block = [sb.Sum("+-+-"[: len(inputs)]), sb.Function(max), sb.Switch()][
+                rng.choice([0, 0, 1, 2])
+            ]
         diagram[names[k]] = block(*map(str, inputs))
     return diagram
 
@@ -118,6 +120,26 @@ def test_a_sensor_lies_on_the_feedback_path():
     blocks = picture(loop).blocks
     assert blocks["m"][1] > blocks["y"][3]
     assert blocks["e"][2] < blocks["m"][0] < blocks["y"][2]
+
+
+def test_a_formula_is_wired_to_the_signals_that_it_names():
+    scene = picture(sb.Diagram(q=sb.Sine(), f=sb.Expression("sin(q) + t")))
+    assert max(box(segment)[2] for segment in scene.wires["q"]) == scene.blocks["f"][0]
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations("abc")))
+@pytest.mark.parametrize("block", [sb.Sum("+--"), sb.Switch()], ids=["sum", "switch"])
+def test_each_wire_arrives_beside_its_own_sign_or_port_name(order, block):
+    diagram = sb.Diagram(a=sb.Step(), b=sb.Gain(2)("y"), c=sb.Gain(3)("y"), s=block(*order))
+    scene = picture(sb.Diagram(diagram, y=sb.Integrator()("s")))
+    left, _, right, _ = scene.blocks["s"]
+    heights = [next(y for s in scene.wires[n] for x, y in s if x == left) for n in order]
+    if isinstance(block, sb.Switch):
+        labels = {m.y: m.text for m in scene.marks if isinstance(m, Text) and left < m.x < left + 9}
+        assert [labels[y] for y in heights] == ["first", "control", "second"]
+    else:
+        strokes = [box(m.points) for m in scene.marks if len(getattr(m, "points", ())) == 2]
+        assert [(b + d) / 2 for a, b, c, d in strokes if left < a == c < right] == heights[:1]
 
 
 def test_names_stay_text_in_the_svg(tmp_path):

@@ -168,3 +168,15 @@ def test_a_log_with_a_part_missing_or_wrong(earlier, part, instead):
             file[part] = instead
     with pytest.raises(ModelError, match="is a damaged log"):
         load(earlier)
+
+
+def test_a_log_with_zeroed_text_is_refused_and_does_not_hang(earlier):
+    data = bytearray(earlier.read_bytes())
+    start = data.index(b"GCOL") + 16
+    data[start : start + 512] = bytes(512)
+    earlier.write_bytes(data)
+    with child("import simblocks; simblocks.load(sys.argv[1])", earlier) as process:
+        try:
+            assert "is a damaged log" in process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
