@@ -98,7 +98,7 @@ class _Energy(Check):
 
 def impulse_energy(design: Design, channel: Channel, name: str, claimed: float) -> Verdict:
     """An impulse in a disturbance sets the state to its column of B1. Add the energies of z."""
-    from simblocks._simulation import simulate_from
+    from simblocks._batches import simulate_from
 
     B1, C, _, D12 = channel
     loop, t_end = design._loop(), design._horizon()

@@ -83,11 +83,20 @@ class Family:
         c = rng.standard_normal(self.size)
         return c / np.sqrt(np.bincount(self.chain_of_coordinate, c * c))[self.chain_of_coordinate]
 
+    def in_units(self, scale: Array) -> "Family":
+        """The same family for the states ``x / scale``."""
+        units = np.append(scale, np.ones(self.bases[0].shape[2] - self.n))
+        bases = [basis / units for basis in self.bases]
+        bases = [b / np.linalg.norm(b[:, :, : self.n], axis=(1, 2), keepdims=True) for b in bases]
+        return Family(self.chains, [orthonormal(basis, self.n) for basis in bases])
+
+    def best_scaling(self, X: Array) -> Array:
+        """The factor for each chain that gives the least C_F."""
+        return np.sqrt(self.chain_norms(inverse(X).T) / self.chain_norms(X))
+
     def rescaled(self, c: Array) -> Array:
         """The same gain, with the chains scaled for the least C_F and ``|X|_F = 1``."""
-        X = self.at(c)[0]
-        factors = np.sqrt(self.chain_norms(inverse(X).T) / self.chain_norms(X))
-        c = c * factors[self.chain_of_coordinate]
+        c = c * self.best_scaling(self.at(c)[0])[self.chain_of_coordinate]
         return c / np.linalg.norm(c)
 
 

@@ -22,7 +22,7 @@ from . import bauer_fike, evidence, saturation
 from .family import Family, inverse
 from .jordan import contraction
 from .objectives import AnyObjective, EigenvectorCondition, Objective, Term
-from .overshoot import overshoot
+from .overshoot import doubt, overshoot
 from .problem import Candidate, place, progress_bar
 from .search import Search, coordinates
 
@@ -44,7 +44,7 @@ class OptimalPlacement(Designer):
     seed : int
         Seeds the starts, and the initial states that `verify` tries.
     starts : int, optional
-        The number of starts. By default 80 for small plants, down to 2 from 45 states on.
+        The number of starts. By default 80 for small plants, down to 2 from 37 states on.
     U0 : matrix, optional
         The first start, as the paper's free parameter ``U = F V``. Without it, the first start
         is a well-conditioned placement.
@@ -99,7 +99,10 @@ class OptimalPlacement(Designer):
         with progress_bar(range(number), "OptimalPlacement", self.progress) as bar:
             found = search.run(bar, rng, self._first(plant, family), self.tolerance)
         if not found and math.isfinite(search.safe_gain):
-            self._refuse(f"the objective {self.objective!r:.60} is not finite at any start.")
+            cause = (
+                "" if search.index.signed else " The loops are too ill conditioned to compute it."
+            )
+            self._refuse(f"the objective is not finite at any start.{cause}")
         if found and np.linalg.norm(found[0].F, 2) > 1e3 * search.safe_gain > 0:
             warnings.warn(
                 "OptimalPlacement: the objective keeps falling as the gain grows, and the gain has "
@@ -196,6 +199,12 @@ def _assessed(
 ) -> "OptimalDesign":
     """The design, with every figure computed afresh from the gain."""
     bounds = overshoot(plant.A + plant.B @ F, plant.dt is not None, known)
+    if doubt(plant.A + plant.B @ F, plant.dt is not None) > 1e-3:
+        warnings.warn(
+            f"{type(designer).__name__}: this loop is so sensitive to rounding that its metrics "
+            f"may have few correct digits. The state overshoots about {bounds['J_o']:.2g} times.",
+            stacklevel=4,
+        )
     metrics, terms = {}, []
     if objective is not None:
         terms = objective._terms(plant, F, V, bounds)

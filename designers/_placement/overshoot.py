@@ -9,6 +9,7 @@ from simblocks._spec import Array
 
 from .._bfgs import minimise
 from .._norms import lyapunov, stability_margins
+from .._plant import EPS
 from .._sdp import above, solve
 from .._staircase import balancing
 from .family import Family, inverse, orthonormal
@@ -105,6 +106,14 @@ def _least_condition(A: Array, inner: Array, discrete: bool) -> Array | None:
     ]
     outcome = solve(cp.Problem(cp.Minimize(level), constraints), "clarabel")
     return Q @ (weights * P.value) @ Q.T if outcome else None
+
+
+def doubt(A: Array, discrete: bool) -> float:
+    """A pessimistic estimate of the relative error that rounding leaves in the indices of A."""
+    scale = balancing(A)
+    A = A * scale / scale[:, None]
+    margin = stability_margins(np.linalg.eigvals(A), discrete).min()
+    return EPS * np.linalg.norm(A, 2) / margin * peak(A, discrete)[0] ** 2 if margin > 0 else 0.0
 
 
 def overshoot(A: Array, discrete: bool, known: float = math.inf) -> dict[str, float]:

@@ -49,6 +49,15 @@ def _sampled_peak(A: Array, C: Array) -> tuple[float, float]:
             powers = np.concatenate([powers, stack])
 
 
+def _envelope(A: Array, C: Array) -> tuple[Array, Array]:
+    """Exponentials whose sum bounds the norm. They cut the search short for light damping."""
+    poles, V = np.linalg.eig(A)
+    if not np.linalg.cond(V) < 1e8:
+        return np.zeros(1), np.array([math.inf])
+    sizes = np.linalg.norm(C @ V, axis=0) * np.linalg.norm(np.linalg.inv(V), axis=1)
+    return poles.real, 1.001 * sizes
+
+
 def _continuous_peak(A: Array, C: Array) -> tuple[float, float]:
     """Branch and bound, so that no peak can hide between two times.
 
@@ -67,6 +76,7 @@ def _continuous_peak(A: Array, C: Array) -> tuple[float, float]:
     powers = np.array([np.linalg.matrix_power(A * horizon, k) for k in range(2, 7)])
     seen, whole = C @ powers[:4], powers[[0, 4]]
     best, when, halves = float(first[0]), 0.0, {}
+    rates, amplitudes = _envelope(A, C)
     waiting: list[Any] = [(0, np.zeros(1), np.eye(len(A))[None], first, _norms(C @ last[None]))]
     while waiting:
         level, times, flows, left, right = waiting.pop()
@@ -77,6 +87,7 @@ def _continuous_peak(A: Array, C: Array) -> tuple[float, float]:
         taylor = (share ** np.arange(4) / [1, 1, 2, 6]) @ terms + share**4 / 24 * sixth
         rise = share**2 / 8 * np.minimum(second, taylor)
         alive = np.maximum(left, right) + rise > best * (1 + _ACCURACY)
+        alive &= np.exp(np.outer(times, rates)) @ amplitudes > best
         if not alive.any() or level > 80:
             continue
         if level not in halves:

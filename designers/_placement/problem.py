@@ -1,6 +1,8 @@
 """What both placement designers do before and after their search."""
 
 import contextlib
+import sys
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -47,11 +49,11 @@ class Candidate(NamedTuple):
 
 def progress_bar(rounds: range, owner: str, show: bool | None) -> Any:
     """A bar over the rounds. Unless told otherwise, it shows on a terminal after a second."""
+    if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
+        return contextlib.nullcontext(rounds)
     from tqdm import tqdm
 
-    if show is None:
-        return tqdm(rounds, owner, leave=False, disable=None, delay=1.0)
-    return tqdm(rounds, owner, leave=False, disable=not show)
+    return tqdm(rounds, owner, leave=False, delay=0.0 if show else 1.0)
 
 
 def place(
@@ -78,10 +80,18 @@ def place(
         with contextlib.suppress(np.linalg.LinAlgError):  # X is singular to working precision
             for candidate in search(family):
                 placed = _recheck(plant, family, candidate, poles)
-                if gap == _GAPS[-1] and (scatter := placed.scatter or 0.0) > gap:
-                    placed = placed._replace(error=scatter)  # they were asked for as distinct
+                scatter = (placed.scatter or 0.0) if gap == _GAPS[-1] else 0.0
+                if scatter > gap:  # these poles were asked for as distinct
+                    placed = placed._replace(error=scatter)
                 if placed.error <= tolerance and not (stable and _unstable(placed, plant)):
-                    if accepted is None or placed.error < 1e-2 * accepted.error:
+                    sharp = scatter <= 10 * tolerance
+                    if accepted is None and not sharp:
+                        warnings.warn(
+                            f"{owner}: some poles are so close that they act as one repeated pole. "
+                            f"Rounding scatters them by {scatter:.2g} of their size.",
+                            stacklevel=4,
+                        )
+                    if accepted is None or (sharp and placed.error < 1e-2 * accepted.error):
                         accepted = placed
                     break
                 closest = placed if closest is None or placed.error < closest.error else closest

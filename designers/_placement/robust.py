@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import Annotated, Any, Literal
 
@@ -17,6 +18,7 @@ from .._design import Design, Designer
 from .._norms import stability_margins
 from .._plant import Plant, Poles, name_poles
 from .._sdp import Solver
+from .._staircase import balancing
 from .._verification import Verification, run_trials
 from . import bauer_fike, conditioning, lmi
 from .family import Family, orthonormal
@@ -92,7 +94,8 @@ class RobustPlacement(Designer):
             self._refuse("starts must be 1 or more, but is 0.")
 
     def _design(self, plant: Plant) -> "RobustDesign":
-        placed = place(plant, self.poles, self.tolerance, "RobustPlacement", self._search)
+        search = partial(self._search, plant)
+        placed = place(plant, self.poles, self.tolerance, "RobustPlacement", search)
         metrics = {
             "C_F": conditioning.frobenius_condition(placed.X),
             "C_2": bauer_fike.spectral_condition(placed.X),
@@ -109,7 +112,7 @@ class RobustPlacement(Designer):
             history=placed.history,
         )
 
-    def _search(self, family: Family) -> Iterator[Candidate]:
+    def _search(self, plant: Plant, family: Family) -> Iterator[Candidate]:
         rng = np.random.default_rng(self.seed)
         if self.decouple:
             family = self._decoupled(family, rng)
@@ -128,6 +131,15 @@ class RobustPlacement(Designer):
                 yield Candidate(
                     family.gain(c), X * math.sqrt(family.n) / np.linalg.norm(X), history
                 )
+
+        # With units far apart, the best conditioned loop can need a gain that rounding ruins.
+        scale = balancing(plant.A)
+        if self.method == "auto" and self.max_gain is None and scale.max() > 100 * scale.min():
+            balanced = family.in_units(scale)
+            for end in conditioning.best_conditioned(balanced, starts[:4])[:1]:
+                X = scale[:, None] * balanced.at(end.x)[0]
+                X = X * family.best_scaling(X)[family.chain_of_column]
+                yield Candidate(balanced.gain(end.x) / scale, X, np.exp(end.values))
 
     def _descend(self, family: Family, starts: list[Array]) -> list[tuple[Array, Any]]:
         ends = conditioning.best_conditioned(family, starts)

@@ -58,7 +58,7 @@ class Study:
 
 def study(design: Design, lower: Any, upper: Any, size: float, rng: np.random.Generator) -> Study:
     """Find the largest ball that never saturates, and then simulate from larger ones."""
-    from simblocks._simulation import simulate_from
+    from simblocks._batches import simulate_from
 
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
     lower, upper = input_limits(lower, upper, design.plant.m, "verify", finite=False)
