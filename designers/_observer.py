@@ -142,29 +142,26 @@ class ObserverDesign(Design):
     def _claims_on(self, measured: str, control: str) -> tuple[Check, ...]:
         return (sb.checks.Converges(f"{control}.innovation"),)
 
-    def _loop(self, wave: float = 0.0) -> Any:
-        """The plant ``x`` and its estimate ``v``, which starts at zero.
+    def _at_rest(self) -> Any:
+        """The estimator alone, with the plant at rest, so that its state ``x`` is the error."""
+        rest = sb.Constant(np.zeros(self.plant.m + self.plant.p))
+        return sb.Diagram(rest=rest, x=self._estimator()("rest"), error=sb.Gain(-1.0)("x"))
 
-        A growing state would drown the error in rounding, so true state feedback holds it. Where
-        none can, ``x`` is the error itself: the estimator's state, with the plant at rest.
+    def _loop(self) -> Any:
+        """The plant ``x``, driven by a sine, and its estimate ``v``, which starts at zero.
+
+        A growing state would drown the error in rounding, so true state feedback holds it. A
+        plant that nothing can hold is left at rest.
         """
-        plant, zeros = self.plant, np.zeros
+        plant, K = self.plant, np.zeros(self.plant.B.T.shape)
         fresh = replace(self, designer=replace(self.designer, x0=None))
-        K = zeros(plant.B.T.shape)
         if np.isinf(envelope(plant.A, plant.dt)):
             if (holding := riccati(plant)) is None:
-                return sb.Diagram(
-                    rest=sb.Constant(zeros(plant.m + plant.p)),
-                    x=fresh._estimator()("rest"),
-                    v=sb.Constant(zeros(plant.n)),
-                    error=sb.Sum("+-")("x", "v"),
-                )
+                return self._at_rest()
             K = holding[0]
         omega = min(50 / self._horizon(), 1 / (plant.dt or 1e-300))
         return sb.Diagram(
-            wave=sb.Sine(
-                wave / np.maximum(np.linalg.norm(plant.B), 1e-100) * np.ones(plant.m), omega
-            ),
+            wave=sb.Sine(np.ones(plant.m) / (np.linalg.norm(plant.B) or 1.0), omega),
             holding=sb.Gain(K)("x"),
             u=sb.Sum("+-")("wave", "holding"),
             x=plant.state_block()("u"),
@@ -177,7 +174,7 @@ class ObserverDesign(Design):
     def _trials(self) -> list[Trial]:
         """From each unit error the estimate must find the state, while a sine drives the plant."""
         checks, starts = [sb.checks.Converges("error")], {"x": np.eye(self.plant.n)}
-        return [Trial(self._loop(wave=1.0), self._horizon(), checks, starts)]
+        return [Trial(self._loop(), self._horizon(), checks, starts)]
 
     def _summary(self) -> dict[str, str]:
         rows = super()._summary()
@@ -217,7 +214,7 @@ class KalmanDesign(ObserverDesign):
 
         kicks = root(self._noise) @ np.vstack([np.eye(self.plant.n), -self.K])
         t_end, claimed = self._horizon(), max(self.metrics["error_variance"], 0.0)
-        runs = simulate_from(self._loop(), t_end, {"x": kicks}, checks=[_Energy("error")])
+        runs = simulate_from(self._at_rest(), t_end, {"x": kicks}, checks=[_Energy("error")])
         energies = (np.inf if isinstance(r, Exception) else r.verdicts[0].margin for r in runs)
         found = sum(energies) / (self.plant.dt or 1.0)
         fact = _agrees("The impulse energy gives the variance", found, claimed, t_end, "error")

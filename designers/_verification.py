@@ -187,7 +187,7 @@ def _rank(verdict: Verdict) -> tuple[bool, float]:
 
 
 def _simulate(trial: Trial) -> list[Any]:
-    from simblocks._simulation import simulate_from
+    from simblocks._batches import simulate_from
 
     options: dict[str, Any] = {
         "checks": trial.checks,

@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -18,10 +18,11 @@ from ._engine.loop import Loop
 from ._engine.plan import Plan
 from ._engine.recorder import Judges, Recorder, event_table
 from ._engine.settings import Settings
+from ._engine.state import Event
 from ._errors import ModelError, SimulationError
 from ._logs import LogWriter, load
 from ._run import Run
-from ._spec import Array, convert, matrix, non_negative, positive
+from ._spec import Array, convert, non_negative, positive
 from ._time import Periodic, Times, rational
 from .checks import Check, Verdict
 
@@ -132,10 +133,11 @@ class Job:
                 f"The run would hold {numbers:.2g} numbers in memory. Give log=... to stream it "
                 "to a file, a larger output_dt, or record=[...] with fewer signals."
             )
-        session = Session(self, z, log, keep=log is None or numbers <= _MOST_KEPT)
-        with session.guarded(), _Progress(self.t_end) as progress:
-            session.loop.advance(self.t_end, progress)
-        return session.finish()
+        collector = Collector(self, log, keep=log is None or numbers <= _MOST_KEPT)
+        with collector.guarded(), _Progress(self.t_end) as progress:
+            loop = collector.start(z)
+            loop.advance(self.t_end, progress)
+        return collector.finish(loop.finish)
 
     def result(self, times: Any, values: Mapping[str, Any], events: Array, **rest: Any) -> Run:
         """A run of this job."""
@@ -202,17 +204,25 @@ def prepare(
     return Job(Diagram(diagram), plan, t_end, grid, info, checks, judged, asked, designs)
 
 
-class Session:
-    """A run under way: its loop, and where its samples go."""
+class Collector:
+    """Where the results of a run go while it is under way."""
 
-    def __init__(self, job: Job, z: Array | None, log: Path | None, keep: bool = True) -> None:
+    def __init__(self, job: Job, log: Path | None, keep: bool = True) -> None:
         self.job, self._keep = job, keep
         self._times: list[Array] = []
         self._chunks: list[dict[str, Array]] = []
-        model = job.plan.model
-        self.recorder = Recorder(model, list(job.info), job.grid, job.judged, self._take)
-        self.loop = Loop(job.plan, self.recorder, model.initial if z is None else z)
+        self.events: list[Event] = []
+        self.methods: dict[str, None] = {}
+        self.recorder = Recorder(job.plan.model, list(job.info), job.grid, job.judged, self._take)
+        self.recorder.longest = job.plan.longest(job.t_end)
         self._writer = None if log is None else LogWriter(log, job.info)
+
+    def start(self, z: Array | None = None) -> Loop:
+        """The loop that feeds it."""
+        plan = self.job.plan
+        loop = Loop(plan, self.recorder, plan.model.initial if z is None else z)
+        self.events, self.methods = loop.state.events, loop.used
+        return loop
 
     def _take(self, times: Array, values: dict[str, Array]) -> None:
         if self._writer is not None:
@@ -241,10 +251,10 @@ class Session:
                 self._writer.discard()
             raise
 
-    def finish(self) -> Run:
-        """End the run where it is."""
+    def finish(self, last_step: Callable[[], None]) -> Run:
+        """End the run, after a step that records its last instant."""
         with self.guarded():
-            self.loop.finish()
+            last_step()
             verdicts = self.recorder.judges.verdicts() + self.job.verdicts
         return self._close(verdicts)
 
@@ -260,10 +270,10 @@ class Session:
         run = job.result(
             np.concatenate([np.zeros(0), *self._times]),
             values,
-            event_table(self.recorder.events + self.loop.state.events),
+            event_table(self.recorder.events + self.events),
             verdicts=verdicts or (),
             complete=verdicts is not None,
-            method="+".join(self.loop.used),
+            method="+".join(self.methods),
         )
         if self._writer is None:
             return run
@@ -295,38 +305,3 @@ class _Progress:
     def __exit__(self, *error: object) -> None:
         if self._bar is not None:
             self._bar.close()
-
-
-def starting_points(job: Job, starts: Mapping[str, Any]) -> Array:
-    """A row of z for each run, given the initial states of some blocks."""
-    model, tables = job.plan.model, {}
-    for name, states in starts.items():
-        if not model.trace.states.get(name):
-            raise ModelError(f"There is no block {name!r} that has a state to start from.")
-        table, count = convert("starts", repr(name), states, matrix), len(model.trace.states[name])
-        tables[name] = table[:, None] if table.ndim == 1 and count == 1 else table
-        if tables[name].shape[1:] != (count,):
-            raise ModelError(
-                f"Block {name!r} has {count} states, so its starts need shape (runs, {count}), "
-                f"but have shape {table.shape}."
-            )
-    if len({len(table) for table in tables.values()}) != 1:
-        raise ModelError("starts must give the same number of runs for each block.")
-    Z = np.tile(model.initial, (len(tables[name]), 1))
-    for name, table in tables.items():
-        Z[:, model.slots(model.trace.states[name])] = table
-    return Z
-
-
-def simulate_from(
-    diagram: Diagram, t_end: float, starts: Mapping[str, Any], *, record: Any = (), **options: Any
-) -> list[Run | SimulationError]:
-    """Run one diagram from many initial states, which `starts` gives by block."""
-    job = prepare(diagram, t_end, record=record, **options)
-    results: list[Run | SimulationError] = []
-    for z in starting_points(job, starts):
-        try:
-            results.append(job.run(z))
-        except SimulationError as error:
-            results.append(error)
-    return results

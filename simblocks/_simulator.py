@@ -12,7 +12,7 @@ from ._blocks.routing import Input
 from ._diagram import Diagram
 from ._errors import ModelError, nearest
 from ._run import Run
-from ._simulation import Path, Session, prepare
+from ._simulation import Collector, Path, prepare
 from ._spec import Array, convert, positive, vector
 from ._time import rational
 from .checks import Check
@@ -65,7 +65,8 @@ class Simulator:
             diagram, 0, output_dt=output_dt, record=record, checks=checks, method=method, **options
         )
         self._stops = _Stops()
-        self._session = Session(job if output_dt else replace(job, grid=self._stops), None, log)
+        self._collector = Collector(job if output_dt else replace(job, grid=self._stops), log)
+        self._loop = self._collector.start()
         self._model, self._time, self._open = job.plan.model, Fraction(0), True
         self._inputs = {
             name: self._model.slots(self._model.trace.states[name]).tolist()
@@ -77,17 +78,17 @@ class Simulator:
     @property
     def t(self) -> float:
         """The present time."""
-        return self._session.loop.state.t
+        return self._loop.state.t
 
     @property
     def stopped(self) -> bool:
         """Whether an event has ended the run."""
-        return self._session.loop.state.stopped
+        return self._loop.state.stopped
 
     def __getitem__(self, signal: str) -> Any:
         program = self._model.signals(signal)
         with np.errstate(all="ignore"):
-            self._present = self._present or self._session.loop.preview()
+            self._present = self._present or self._loop.preview()
             z, slide = self._present.Z[0], self._present.slide
             values = program(z) if slide is None else slide.blend(program, z[:, None])[:, 0]
         return float(values[0]) if len(values) == 1 else values
@@ -123,21 +124,21 @@ class Simulator:
                     "Its width is that of the value it was made with, as in Input([0, 0])."
                 )
             changes.update(zip(slots, values.tolist(), strict=True))
-        session, self._present, self._open = self._session, None, False
-        session.loop.inputs.update(changes)
+        settings, self._present, self._open = self._collector.job.settings, None, False
+        self._loop.inputs.update(changes)
         self._stops.instants.append(float(end))
-        session.job.settings["t_end"] = float(end)
+        settings["t_end"] = float(end)
         if changes:
-            session.job.settings["driven"] = True  # so the diagram alone cannot replay it
-        with session.guarded():
-            session.loop.advance(float(end))
+            settings["driven"] = True  # so the diagram alone cannot replay it
+        with self._collector.guarded():
+            self._loop.advance(float(end))
         self._time, self._open = end, True
 
     def finish(self) -> Run:
         """End the run, judge the checks and write the log."""
         self._require_open()
         self._open = False
-        return self._session.finish()
+        return self._collector.finish(self._loop.finish)
 
     def _require_open(self) -> None:
         if not self._open:

@@ -37,6 +37,10 @@ def snapped(times: Array) -> Array:
     return np.where(np.abs(decimal - times) <= _SLACK * np.spacing(np.abs(times)), decimal, times)
 
 
+def _whole(time: Fraction, unit: int) -> int:
+    return time.numerator * (unit // time.denominator)
+
+
 class Times(Protocol):
     """A sequence of instants, in order."""
 
@@ -56,7 +60,7 @@ class Periodic:
 
     def times(self, first: int, last: int) -> Array:
         unit = math.lcm(self.period.denominator, *(o.denominator for o in self.offsets))
-        period, offsets = int(self.period * unit), [int(o * unit) for o in self.offsets]
+        period, offsets = _whole(self.period, unit), [_whole(o, unit) for o in self.offsets]
         exact_in_floats = max(unit, (last + 1) * period + max(map(abs, offsets))) < 2**53
         kind = float if exact_in_floats else object
         if len(offsets) == 1:
@@ -67,9 +71,9 @@ class Periodic:
         return np.asarray(whole / unit, float)
 
     def count(self, time: float) -> int:
-        cycles = math.floor((Fraction(time) - self.offsets[0]) / self.period)
-        first = max(0, cycles - 1) * len(self.offsets)
-        near = self.times(first, first + 3 * len(self.offsets))
+        cycles = math.floor((time - float(self.offsets[0])) / float(self.period))
+        first = max(0, cycles - 2) * len(self.offsets)
+        near = self.times(first, first + 5 * len(self.offsets))
         return first + int(near.searchsorted(time, "right"))
 
 

@@ -16,6 +16,7 @@ from .._tracing.traced import dense
 from .model import Model
 
 _MOST_DENSE_CELLS = 40_000
+BURST = 4  # terms of a series that are worked out at a time
 
 
 class NotAffine(Exception):
@@ -71,6 +72,7 @@ class _Form:
             part = self.sines if model.graph.ops[atom].name == "sin" else self.cosines
             self.column[atom] = part.start + pairs.index(pair)
         self.column.update(zip(held, range(self.cosines.stop, self.size), strict=True))
+        self.has_waves_in_guards = bool(waves) and model.guards.nonlinear
         self.held = model.slots(held)
         self.slots = np.concatenate([np.arange(first), np.zeros(2 * len(pairs), int), self.held])
 
@@ -126,6 +128,11 @@ class DenseForm(_Form):
         A[self.states] = M[:count]
         return A, M[count:]
 
+    def series(self, A: Array, V: Array, factors: Array) -> None:
+        """Fill each later row of V with A times the row before it, times its factor."""
+        for j, factor in enumerate(factors):
+            np.multiply(A @ V[j], factor, out=V[j + 1])
+
     def magnitudes(self, G: Array) -> Array:
         """The absolute values of G's entries."""
         return np.abs(G)
@@ -164,6 +171,26 @@ class SparseForm(_Form):
         filler.run()
         A.data, G.data = filler.outputs
         return A, G
+
+    def series(self, A: Any, V: Array, factors: Array) -> None:
+        """Fill each later row of V with A times the row before it, times its factor."""
+        burst = self._burst
+        burst.inputs[0][:], burst.inputs[1][:], burst.inputs[2][:] = A.data, V[0], factors
+        burst.run()
+        V[1:] = burst.outputs[0].reshape(BURST, -1)
+
+    @cached_property
+    def _burst(self) -> Any:
+        """`series` compiled, since SciPy's overhead is several times a sparse product."""
+        from .._tracing.symbolic import Buffered, ca
+
+        transposed = ca.MX.sym("A", self._filler[0].function.sparsity_out(0))
+        rows, factors = [ca.MX.sym("v", 1, self.size)], ca.MX.sym("factors", BURST)
+        for j in range(BURST):
+            rows.append(ca.densify(ca.mtimes(rows[-1], transposed)) * factors[j])
+        return Buffered(
+            ca.Function("burst", [transposed, rows[0], factors], [ca.horzcat(*rows[1:])])
+        )
 
     def magnitudes(self, G: Any) -> Any:
         """The absolute values of G's entries, valid until the next call."""

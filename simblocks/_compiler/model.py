@@ -173,6 +173,8 @@ class Model:
     @cached_property
     def settle(self) -> Program:
         """The arguments of the modes, and then the derived values, during an event."""
+        if not self.derived:
+            return self.guards
         rows = [*self.guard_rows, *({atom: 1.0} for atom in self.derived)]
         return Program(self.graph, rows, self.settling, sizes=True)
 

@@ -82,11 +82,12 @@ class _Tracer:
         """Trace a signal, after those that its equation turns out to read."""
         path = {signal: None}
         while path:
-            name = next(reversed(path))
+            name, labels = next(reversed(path)), len(self.graph.labels)
             if name not in self.result.signals:
                 try:
                     self._output(name)
                 except Needed as needed:
+                    del self.graph.labels[labels:]
                     source = self.nodes[name].wires[needed.port].signal
                     if source in path:
                         self._tear(source)
@@ -130,21 +131,20 @@ class _Tracer:
 
     def _output(self, name: str) -> None:
         node, graph, width = self.nodes[name], self.graph, self.widths[name]
-        graph.block = node.name
+        graph.block, first_label = node.name, len(graph.labels)
         args = self._arguments(node)
         value = self._apply(node, "output", args, width) if name == node.name else args[1]
         if not value.size:
             raise ModelError(f"{node} has no output. Give it a state x0, or an output method.")
         rows = self._rows(node, "its output", value, width)
         if (flag := self._clock(node)) is not None:
-            slots = graph.leaves(self._before_first_tick(name, node))
-            holds = [
-                graph.define(Op("hold", (flag, row, {slot: 1.0})))
-                for row, slot in zip(rows, slots, strict=True)
+            labels = graph.labels[first_label:]
+            rows = self._held(flag, rows, self._before_first_tick(name, node))
+            graph.labels[first_label:] = [  # a sampled block meets its limits only at its ticks
+                (*self._held(flag, [row], [0.0]), *rest)
+                for row, *rest in labels
+                if row.keys() - {ONE}
             ]
-            self.result.holds.update(zip(holds, slots, strict=True))
-            rows = [{hold: 1.0} for hold in holds]
-            self.result.updates.update(zip(slots, rows, strict=True))
         self.result.signals[name] = rows
         if name in self.tapped:
             atoms = self.result.taps[name] = graph.leaves(np.zeros(width))
@@ -157,6 +157,15 @@ class _Tracer:
         if name in self.torn and not self.tapped.get(name):
             self.result.signals[name] = self.seen[name]
         self.seen.setdefault(name, rows)
+
+    def _held(self, flag: Row, rows: list[Row], first: Any) -> list[Row]:
+        """Rows that are sampled while the flag is set, and held in between."""
+        slots, held = self.graph.leaves(first), []
+        for row, slot in zip(rows, slots, strict=True):
+            hold = self.graph.define(Op("hold", (flag, row, {slot: 1.0})))
+            held.append({hold: 1.0})
+            self.result.holds[hold], self.result.updates[slot] = slot, held[-1]
+        return held
 
     def _clock(self, node: Node) -> Row | None:
         sampling = node.block._sampling()
@@ -194,7 +203,10 @@ class _Tracer:
             needs = "needs a sample time dt" if flag is None else "has a sample time dt"
             raise ModelError(f"{node} defines {other}, but {needs}. Define {method}, or change dt.")
         if state and hasattr(block, method):
+            labels = len(graph.labels)
             value = self._apply(node, method, args, len(state))
+            if flag is not None:
+                del graph.labels[labels:]
             rows = self._rows(node, f"its {method}", value, len(state))
             for atom, row in zip(state, rows, strict=True):
                 if flag is None:

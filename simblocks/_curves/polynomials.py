@@ -19,10 +19,12 @@ def basis(s: Array, degree: int) -> Array:
         return np.cos(np.multiply.outer(np.arange(degree + 1), np.arccos(x)))
     T = np.empty((degree + 1, *x.shape))
     T[0], T[1:2] = 1, x
-    x *= 2
-    for j in range(2, degree + 1):
-        np.multiply(x, T[j - 1], out=T[j])
-        T[j] -= T[j - 2]
+    known = 1
+    while known < degree:  # T[known + j] = 2 T[known] T[j] - T[known - j]
+        count = min(known, degree - known)
+        block = np.multiply(T[1 : count + 1], 2 * T[known], out=T[known + 1 : known + count + 1])
+        block -= T[known - count : known][::-1]
+        known += count
     return T
 
 

@@ -1,5 +1,6 @@
 """Modes and their guards: which mode a value belongs to, and when a trajectory leaves it."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -115,41 +116,47 @@ def first_fall(
     Nearly all pieces are cleared at once by a bound on each polynomial. A sharper bound clears
     most of the rest, and roots are sought only in what remains.
     """
-    swing = np.abs(C[:, 1:]).sum(axis=1)
+    swing = _ones(C.shape[1] - 1) @ np.abs(C[:, 1:])
     mean = sign * (C[:, 0] - offset)
-    band = band + 4e-15 * swing + slack
-    parts, guards = np.nonzero(mean - swing < -band)
+    band = band + 4e-15 * swing
+    parts, guards = np.nonzero(mean + band + slack < swing)
     if not len(parts):
         return None
     margins = C[parts, :, guards] * sign[guards, None]
     margins[:, 0] = mean[parts, guards]
     hulls = margins @ poly.bernstein(C.shape[1] - 1).T
-    bands = band[parts, guards]
-    below = hulls < -bands[:, None]
+    own, extra = band[parts, guards], slack[guards]
+    below = hulls < -(own + extra)[:, None]
     suspects = np.flatnonzero(below.any(axis=1))
-    order = suspects[np.lexsort((below[suspects].argmax(axis=1), parts[suspects]))]
-    part, first, falls = -1, 2.0, []
-    for i in order.tolist():
-        if falls and parts[i] != part:
+    columns = parts, below.argmax(axis=1), guards, own, extra
+    rows = zip(*(column[suspects].tolist() for column in columns), suspects.tolist(), strict=True)
+    found, first, falls = -1, 2.0, []
+    for part, _, guard, rounding, excuse, i in sorted(rows):
+        if falls and part != found:
             break
-        part = int(parts[i])
-        s = _fall(margins[i], hulls[i], float(bands[i]), first)
+        s = fall(margins[i], hulls[i], rounding + excuse, first)
         if s is not None:
-            s = 1.0 if jumps is not None and jumps[part, guards[i]] else s
-            first = min(first, s)
-            falls.append((s, int(guards[i]), float(bands[i] - slack[guards[i]])))
+            s = 1.0 if jumps is not None and jumps[part, guard] else s
+            found, first = part, min(first, s)
+            falls.append((s, guard, rounding))
     if not falls:
         return None
-    together = [fall for fall in falls if fall[0] <= first + 4e-15]
-    return Crossing(part, first, [fall[1] for fall in together], max(f[2] for f in together))
+    together = [f for f in falls if f[0] <= first + 4e-15]
+    return Crossing(found, first, [f[1] for f in together], max(f[2] for f in together))
 
 
-def _fall(margin: Array, hull: Array, band: float, before: float) -> float | None:
+@cache
+def _ones(count: int) -> Array:
+    """A product with these sums a short axis faster than `sum` does."""
+    return np.ones(count)
+
+
+def fall(margin: Array, hull: Array, band: float, before: float) -> float | None:
     """The zero from which one margin goes on to fall below ``-band``, if it matters."""
     start, end = float(hull[0]), float(hull[-1])
     if start > band and end < -band:
-        negative = hull < 0
-        if negative[negative.argmax() :].all():  # exactly one root
+        signs = (hull < 0).tobytes()
+        if b"\x01\x00" not in signs:  # they change once, so there is exactly one root
             c = margin.tolist()
             if before < 1 and poly.value(c, before) > band:
                 return None

@@ -33,10 +33,10 @@ class Instants:
         """The arguments of the modes."""
         return self.model.settle(z)[: self.count] if self.count else z[:0]
 
-    def cross(self, state: State, guards: list[int]) -> list[int]:
-        """Cross located guards. Gives the events that fired."""
+    def cross(self, state: State, guards: list[int], fitted: bool = True) -> list[int]:
+        """Cross guards, located on a fit or else exactly. Gives the events that fired."""
         z, slots = state.z, self.model.mode_slots
-        if self.is_plain and state.slide is None and not self.model.guards.nonlinear:
+        if self.is_plain and state.slide is None and not fitted:
             z[slots] = self.guards.crossed(z[slots], guards)
             return []
         before = self.arguments(z)
@@ -89,7 +89,9 @@ class Instants:
     def excuse(self, state: State, modes: Array) -> None:
         """Accept what these modes' margins lack now, since it is the error of locating them."""
         margins = self.guards.margins(self.arguments(state.z), state.z[self.model.mode_slots])
-        own = np.isin(self.guards.mode, modes) & ~self.guards.turning[self.guards.mode]
+        own = (np.bincount(modes, minlength=self.count).astype(bool) & ~self.guards.turning)[
+            self.guards.mode
+        ]
         state.slack[own] = np.fmax(state.slack[own], -2 * margins[own])
 
     def _pinned(self, state: State) -> Array:

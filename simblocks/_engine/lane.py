@@ -66,12 +66,9 @@ class Compiled:
             change, extra = ca.mtimes(ca.reshape(D, form.size, n).T, y), ca.SX(0, 1)
         else:
             tableau, f, p = fifth_order(), fields.of(None).function, z[states.stop :, 0]
-            K = slopes(tableau, lambda point: f(point, p), z[1 : states.stop], h)[1:, :]
-            weights = np.column_stack(
-                [tableau.stages[:, tableau.last], tableau.errors, tableau.rise]
-            )
-            results = ca.mtimes(K, constant(weights))
-            change, extra = results[:, 0], ca.vec(results[:, 1:])
+            K = slopes(tableau, lambda y: f(y, p), z[1 : states.stop], h, tableau.last)[1:, :]
+            change = ca.mtimes(K, constant(tableau.stages[:, [tableau.last]]))
+            extra = ca.vec(K[:, : tableau.last].T)  # NumPy does the rest, for all steps at once
         after = ca.vertcat(z[:2], z[states, 0] + change, z[states.stop :, 0])
         step = ca.Function(
             "lane",
@@ -186,7 +183,7 @@ class Lane:
         return edges, inputs
 
     def _exactly(self, state: State, agenda: Agenda, stepper: Exact, times: Array) -> Pieces | None:
-        form, mode = stepper.form, stepper.modes.at(state, stepper.horizon)
+        form, mode = stepper.form, stepper.modes.at(state.z, stepper.horizon)
         assert isinstance(form, DenseForm)
         flow, n = mode.exponential, self._model.rates.width
         edges, inputs = self._inputs(agenda, times, flow.h, True)
@@ -216,25 +213,34 @@ class Lane:
             self._h *= 1.5
             return None
         results = self._compiled[False](state.z, inputs)[:steps]
-        Z, errors = results[:, :size], results[:, size : size + n]
-        rise = results[:, size + n :].reshape(steps, 4, n)
-        sizes = np.abs(Z[:, 2 : 2 + n]) + 2 * np.abs(rise[:, 0])
-        scale = state.tolerance(self._settings) + self._settings.rtol * sizes
-        error = (np.abs(errors) / scale).max(axis=1, initial=0.0)
+        tableau, rates, Z = fifth_order(), self._model.rates, results[:, :size]
+        K = np.empty((n, tableau.last + 1, steps))
+        K[:, :-1] = results[:, size:].T.reshape(n, tableau.last, steps)
+        ends = Z.T.copy()
+        ends[1], sizes = edges[1:], np.abs(ends[2 : 2 + n])
+        ends[2 : 2 + n] += tableau.stages[:-1, tableau.last] @ K[:, :-1]
+        K[:, -1] = rates.many(ends[rates.reads]) * np.diff(edges)
+        rise = (tableau.rise.T @ K).transpose(2, 1, 0)
+        sizes = np.maximum(sizes, np.abs(ends[2 : 2 + n]))
+        scale = state.tolerance(self._settings)[:, None] + self._settings.rtol * sizes
+        error = (np.abs(tableau.errors[:, 0] @ K) / scale).max(axis=0, initial=0.0)
         good = error <= 1
         judged = steps if good.all() else good.argmin() + 1
-        possible = np.diff(edges)[:judged] * (error[:judged] + 1e-30) ** -0.2
-        self._h = 0.85 * float(np.nanmin(possible, initial=1e300))
+        worst = int(np.nan_to_num(error[:judged]).argmax())
+        self._h = 0.85 * (edges[worst + 1] - edges[worst]) * np.fmax(error[worst], 1e-30) ** -0.2
         return self._valid(state, Pieces(edges, Z, rise), good)
 
     def _valid(self, state: State, pieces: Pieces, good: Array) -> Pieces:
         """The pieces before the first instant at which a mode should have changed or an event fired."""
         model, guards, Z = self._model, self._instants.guards, pieces.Z
-        good = good & np.isfinite(Z.sum(axis=1) + pieces.rise.sum(axis=(1, 2)))
+        if not (np.isfinite(Z).all() and np.abs(pieces.rise).max(initial=0.0) < 1e150):
+            good = (
+                good & np.isfinite(Z).all(axis=1) & (np.abs(pieces.rise) < 1e150).all(axis=(1, 2))
+            )
         if model.modes:
-            arguments = model.guards.many(Z.T[model.guards.reads])[: len(model.modes)].T
-            agree = guards.modes_of(arguments) == state.z[model.mode_slots]
-            good &= (agree | self._left_to_the_flow | np.isnan(arguments)).all(axis=1)
+            arguments = model.guards.many(Z.T[model.guards.reads])[: len(model.modes)]
+            agree = state.z[model.mode_slots, None] == guards.modes_of(arguments.T).T
+            good &= (agree | self._left_to_the_flow[:, None] | np.isnan(arguments)).all(axis=0)
         if model.trace.triggers:
             conditions = model.conditions.many(Z.T[model.conditions.reads]).T > 0.5
             good &= (conditions == state.conditions).all(axis=1)

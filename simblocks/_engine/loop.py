@@ -86,9 +86,9 @@ class Loop:
         """Handle the last instant, and record it."""
         if self._is_due() and not self.state.stopped:
             self._announce(self.state)
-        self._recorder.add(self.preview())
-        self._recorder.flush(final=True)
-        self.used = self.used or {self._choice: None}
+        self._recorder.add(self.preview(), last=True)
+        if not self.used:
+            self.used[self._choice] = None
 
     def _set_horizon(self, end: float) -> None:
         self._horizon, self._longest = end, self._plan.longest(end)

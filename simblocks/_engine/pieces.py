@@ -49,7 +49,7 @@ class Pieces:
         for part in parts:
             rise[first : first + len(part), : part.degree] = part.rise
             first += len(part)
-        return cls(np.append(Z[:, 1], parts[-1].edges[-1]), Z, rise, parts[0].slide)
+        return cls(np.concatenate([Z[:, 1], parts[-1].edges[-1:]]), Z, rise, parts[0].slide)
 
     def __len__(self) -> int:
         return len(self.Z)
@@ -83,25 +83,49 @@ class Pieces:
         return program.many(Z) if self.slide is None else self.slide.blend(program, Z)
 
     def sample(self, program: Program, times: Array) -> Array:
-        """A program's results at given times, a column for each."""
-        k = self.edges[:-1].searchsorted(times, "right") - 1
-        span = np.diff(self.edges)
-        s = (times - self.edges[k]) / np.where(span > 0, span, 1.0)[k]
-        T = (poly.basis(s, self.degree)[1:] - poly.at_zero(self.degree)[1:, None]).T
-        starts = np.flatnonzero(np.diff(k, prepend=-1, append=-1))
+        """A program's results at given times, a column for each.
+
+        The times are laid out in rows of equal length, each row within one piece, so that one
+        stacked product serves however they are spread over the pieces.
+        """
+        edges = self.edges
+        bounds = times.searchsorted(edges)
+        bounds[-1] = len(times)
+        counts = bounds[1:] - bounds[:-1]
+        length = max(1, len(times) // (4 * np.count_nonzero(counts)))
+        rows = (counts + (length - 1)) // length
+        k = np.arange(len(counts)).repeat(rows)
+        first = bounds[k] + length * (np.arange(len(k)) - (rows.cumsum() - rows)[k])
+        index = first[:, None] + np.arange(length)
+        real = np.flatnonzero(index < bounds[k + 1, None])
+        spans = np.maximum(edges[k + 1] - edges[k], 1e-300)
+        s = np.minimum((times.take(index, mode="clip") - edges[k, None]) / spans[:, None], 1.0)
+        T = poly.basis(s, self.degree)[1:]
+        T -= poly.at_zero(self.degree)[1:, None, None]
 
         def points(reads: Array, moving: slice) -> Array:
-            Z = self.Z.T[reads].take(k, axis=1)
+            Z = self.Z.T[reads].repeat(counts, axis=1)
             Z[reads == 1] = times
-            columns = _tight(reads[moving] - 2)
-            if 24 * len(starts) > len(times):
-                Z[moving] += (T[:, None] @ self.rise[k][:, :, columns])[:, 0].T
-            else:
-                for a, b in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
-                    Z[moving, a:b] += (T[a:b] @ self.rise[k[a]][:, columns]).T
+            rise = self.rise[k][:, :, _tight(reads[moving] - 2)]
+            change = (T.transpose(1, 2, 0) @ rise).reshape(index.size, rise.shape[2])
+            Z[moving] += change.take(real, axis=0).T
             return Z
 
         return self._evaluate(program, points)
+
+    def mapped(self, program: Program) -> tuple[Array, Array]:
+        """The coefficients and sizes of the results of an affine program."""
+        reads, K, width = program.reads, len(self), program.width
+        starts = program.many(self.Z.T[reads])
+        moving = slice(*reads.searchsorted([2, 2 + self.rise.shape[2]]))
+        rise = self.rise[:, :, _tight(reads[moving] - 2)].transpose(2, 1, 0)
+        C = np.empty((width, self.degree + 1, K))  # the long axis last, where NumPy is fastest
+        weights = program.output[:, moving]
+        C[:, 1:] = (weights @ rise.reshape(len(rise), self.degree * K)).reshape(width, -1, K)
+        if 1 in reads[:2]:
+            C[:, 1] += program.output[:, reads == 1] @ np.diff(self.edges)[None] / 2
+        C[:, 0] = starts[:width] - poly.at_zero(self.degree)[1:] @ C[:, 1:]
+        return C.transpose(2, 1, 0), starts[width:].T
 
     def at_nodes(self, program: Program, degree: int, k: Array, low: Array, span: Array) -> Array:
         """A program's results at the nodes of parts of pieces: (parts, degree + 1, results)."""
@@ -146,6 +170,8 @@ class Fit:
     def curve(self, pieces: Pieces) -> Curve:
         """The same on the axis of time."""
         edges = pieces.edges
+        if len(self.piece) == len(pieces):
+            return Curve(edges[:-1], edges[1:], self.coefficients)
         start = edges[self.piece] + self.low * np.diff(edges)[self.piece]
         return Curve(start, np.append(start[1:], edges[-1]), self.coefficients)
 
@@ -158,6 +184,8 @@ def fit(pieces: Pieces, program: Program, longest: float, degree: int | None = N
     k, width = np.arange(len(pieces)), program.width
     low, span = np.zeros(len(k)), np.ones(len(k))
     curved = program.nonlinear or pieces.slide is not None
+    if not (curved or program.stages or degree):
+        return Fit(k, low, span, *pieces.mapped(program))
     if not curved and (degree is None or degree >= pieces.degree):
         values = pieces.at_nodes(program, degree or pieces.degree, k, low, span)
         return Fit(k, low, span, poly.fit(values[..., :width]), values[:, 0, width:])

@@ -90,15 +90,15 @@ class Recorder:
         self._flushing = False
         self._labels: Array | None = None
 
-    def add(self, pieces: Pieces) -> None:
-        """Take a stretch that is final."""
+    def add(self, pieces: Pieces, last: bool = False) -> None:
+        """Take a stretch that is final. The `last` one ends with the run's last instant."""
         if self._waiting and pieces.slide is not self._waiting[-1].slide:
             self.flush()
         pieces.guards = None
         self._waiting.append(pieces)
         self._numbers += pieces.rise.size + pieces.Z.size + 200
-        if self._numbers > _BUFFER:
-            self.flush()
+        if last or self._numbers > _BUFFER:
+            self.flush(last)
 
     def flush(self, final: bool = False) -> None:
         """Work on what is waiting. The `final` piece is the last instant, which is sampled too."""
@@ -120,6 +120,9 @@ class Recorder:
         self._flushing = False
 
     def _sample(self, pieces: Pieces, times: Array) -> None:
+        if not self._program.width:
+            self._sink(times, {})
+            return
         values = pieces.sample(self._program, times)
         good = len(times)
         if not np.isfinite(values).all():
@@ -136,7 +139,7 @@ class Recorder:
         values = program.many(pieces.Z.T[program.reads])
         if self._labels is None:
             self._labels = np.where([bool(label.kind) for label in labels], 0.0, values[:, 0])
-        changed = values != np.column_stack([self._labels, values[:, :-1]])
+        changed = values != np.concatenate([self._labels[:, None], values[:, :-1]], axis=1)
         self._labels = values[:, -1]
         for i, k in zip(*(index.tolist() for index in np.nonzero(changed)), strict=True):
             block, kind, entry = labels[i]

@@ -26,6 +26,7 @@ class Switching:
         self._fired: dict[int, float] = {}
         self._rebound: tuple[int, list[int]] | None = None  # an event, and the guards that fired it
         self._count, self._window_start = 0, 0.0
+        self._fitted = True
         self.limit = math.inf  # of the next stretch
 
     def scan(self, state: State, pieces: Pieces, longest: float) -> Crossing | None:
@@ -36,6 +37,7 @@ class Switching:
         modes = state.z[model.mode_slots]
         if state.slide is not None:
             return self._scan_sides(state, state.slide, pieces, longest)
+        self._fitted = pieces.guards is None and model.guards.nonlinear
         if pieces.guards is None:
             found = fit(pieces, model.guards, longest)
         else:
@@ -120,9 +122,9 @@ class Switching:
         elif self._guards.crossed(state.z[slots], guards).tobytes() in self._seen:
             self._cycles += 1
             if not sliding.enter(self._instants, self._plan.fields, state, guards):
-                self._note(state, self._instants.cross(state, guards), guards)
+                self._note(state, self._instants.cross(state, guards, self._fitted), guards)
         else:
-            self._note(state, self._instants.cross(state, guards), guards)
+            self._note(state, self._instants.cross(state, guards, self._fitted), guards)
         self._count += 1
         hopeless = self._cycles > 6 + 2 * (len(state.slide.surfaces) if state.slide else 0)
         if not self._count % _WINDOW:

@@ -121,7 +121,8 @@ class Program:
                 V[results] = np.transpose([table(point) for point in args.T])
             else:
                 function = NUMERIC[name] if table is None else partial(NUMERIC[name], table)
-                V[results] = function(*args.reshape(arity, -1, Z.shape[1]))
+                args = args.reshape(arity, -1, Z.shape[1])
+                V[results] = function(args[0] != 0, *args[1:]) if arity == 3 else function(*args)
         values = self.output @ V
         return np.concatenate([values, self._magnitudes @ np.abs(V)]) if self.sizes else values
 

@@ -1,6 +1,6 @@
 """Programs as CasADi functions, which evaluate quickly and have exact derivatives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -39,9 +39,17 @@ def _spread(column: Any, copies: int) -> Any:
 
 def constant(matrix: Any) -> Any:
     """A NumPy or SciPy matrix as a CasADi one, whose zeros cost nothing."""
-    M = csc_array(matrix)
-    M.sum_duplicates()
-    return ca.DM(ca.Sparsity(*M.shape, M.indptr.tolist(), M.indices.tolist()), M.data.tolist())
+    if isinstance(matrix, np.ndarray):
+        columns, rows = np.nonzero(matrix.T)
+        starts, entries = (
+            columns.searchsorted(np.arange(matrix.shape[1] + 1)),
+            matrix[rows, columns],
+        )
+    else:
+        M = matrix.tocsc()
+        M.sum_duplicates()
+        starts, rows, entries = M.indptr, M.indices, M.data
+    return ca.DM(ca.Sparsity(*matrix.shape, starts.tolist(), rows.tolist()), entries.tolist())
 
 
 def lower(program: "Program", keep: list[Any]) -> Any:
@@ -132,11 +140,13 @@ class Buffered:
     Fill `inputs`, call `run()` and read `outputs`; or call the object with the first input.
     """
 
-    def __init__(self, function: Any) -> None:
+    def __init__(
+        self, function: Any, inputs: Sequence[Array] = (), outputs: Sequence[Array] = ()
+    ) -> None:
         self.function = function
         self._buffer, self.run = function.buffer()
-        self.inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
-        self.outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        self.inputs = inputs or [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self.outputs = outputs or [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         for i, array in enumerate(self.inputs):
             if array.size:
                 self._buffer.set_arg(i, memoryview(array))  # type: ignore[arg-type]

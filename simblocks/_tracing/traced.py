@@ -231,9 +231,12 @@ def _matmul(graph: Graph, a: Any, b: Any) -> Any:
 def dense(rows: list[Row], place: dict[int, int], columns: int) -> Array:
     """Rows as a matrix, with each atom in the column that `place` gives it."""
     M = np.zeros((len(rows), columns))
+    last: tuple[int, ...] = ()
     for line, row in zip(M, rows, strict=True):
-        if len(row) > 12:
-            line[:] = np.bincount([place[atom] for atom in row], list(row.values()), columns)
+        if len(row) > 24:
+            if (atoms := tuple(row)) != last:  # the rows of a dense matrix share their atoms
+                last, places = atoms, np.array([place[atom] for atom in row])
+            line[:] = np.bincount(places, np.fromiter(row.values(), float, len(row)), columns)
         else:
             for atom, weight in row.items():
                 line[place[atom]] += weight

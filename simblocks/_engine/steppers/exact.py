@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiler.affine import DenseForm, SparseForm
+from ..._compiler.affine import BURST, DenseForm, SparseForm
 from ..._curves import polynomials as poly
 from ..._spec import Array
 from ..pieces import Pieces
 from ..settings import Settings
+from ..sliding import Slide
 from ..state import State
 from .base import Stalled, stacked
 from .exponential import DEGREE, Exponential
 
 SMALL = 40  # up to this size, a mode's exponential is worked out at once
 _LARGE = 200  # beyond this size, never: only its action on the state is
-_MOST_TERMS = 24
+_MOST_TERMS = 6 * BURST
+_ORDERS = np.arange(1.0, _MOST_TERMS + 1)
 
 
 class Unsuitable(Exception):
@@ -43,41 +45,40 @@ class Modes:
         self.form = form
         self._known: dict[bytes, Mode] = {}
 
-    def at(self, state: State, horizon: float) -> Mode:
-        """The mode that holds in a state."""
-        form, z = self.form, state.z
+    def at(self, z: Array, horizon: float, slide: Slide | None = None) -> Mode:
+        """The mode that holds for z."""
+        form = self.form
         if isinstance(form, SparseForm):
-            if state.slide is not None:
+            if slide is not None:
                 raise Unsuitable
             return Mode(*form.matrices(z), form.states, horizon)
         key = (form.gains @ z).tobytes()
-        if state.slide is not None:
-            key += repr(state.slide.key).encode()
-            for surface in state.slide.surfaces:
+        if slide is not None:
+            key += repr(slide.key).encode()
+            for surface in slide.surfaces:
                 key += (form.gains @ surface.far).tobytes() + (surface.far - z)[form.held].tobytes()
         if key not in self._known:
             if len(self._known) * form.size**2 > 10**6 or len(self._known) > 2000:
                 self._known.clear()
             A, G = form.matrices(z)
-            if state.slide is not None:
-                A = _sliding(form, A, G, state)
+            if slide is not None:
+                A = _sliding(form, A, G, z, slide)
             self._known[key] = Mode(A, G, form.states, horizon)
         return self._known[key]
 
 
-def _sliding(form: DenseForm, A: Array, G: Array, state: State) -> Array:
+def _sliding(form: DenseForm, A: Array, G: Array, z: Array, slide: Slide) -> Array:
     """A on the surfaces. It is constant if each far side pushes in one fixed direction."""
-    assert state.slide is not None
     directions = []
-    for surface in state.slide.surfaces:
+    for surface in slide.surfaces:
         far = form.matrices(surface.far)[0]
-        far[:, 0] += far[:, form.size - len(form.held) :] @ (surface.far - state.z)[form.held]
+        far[:, 0] += far[:, form.size - len(form.held) :] @ (surface.far - z)[form.held]
         D = far - A
         i, j = np.unravel_index(np.abs(D).argmax(), D.shape)
         if not D[i, j] or not np.allclose(np.outer(D[:, j], D[i]) / D[i, j], D, 1e-12, 0):
             raise Unsuitable
         directions.append(D[:, j] / D[i, j])
-    D, S = np.transpose(directions), G[[mode for mode, _ in state.slide.key]]
+    D, S = np.transpose(directions), G[[mode for mode, _ in slide.key]]
     try:
         return A - D @ np.linalg.solve(S @ D, S @ A)
     except np.linalg.LinAlgError:
@@ -101,37 +102,46 @@ class Exact:
     def advance(self, state: State, stop: float, streak: int) -> Pieces:
         if not streak or self._mode is None:
             self._mode, self._level = None, 0
-            self._mode = self.modes.at(state, self.horizon)
+            self._mode = self.modes.at(state.z, self.horizon, state.slide)
         mode, form, y = self._mode, self.form, self.form.vector(state.z)
         if isinstance(form, DenseForm) and form.size <= max(SMALL, min(mode.steps, _LARGE)):
-            edges, Y, rise = self._by_matrix(mode.exponential, y, stop, streak)
+            (edges, Y, rise), C = self._by_matrix(mode.exponential, y, stop, streak), None
         else:
-            edges, Y, rise = self._by_action(mode, y, stop, streak)
-        finite = np.isfinite(rise).all(axis=(1, 2)) & (np.abs(Y) < 1e300).all(axis=1)
-        if not finite[0]:
-            raise Stalled
+            edges, C = self._by_action(mode, y, stop, streak)
+            Y, rise = y[None], C[:, 1:, form.states]
         pieces = Pieces(edges, stacked(state.z, edges, Y[:, form.states]), rise, state.slide)
-        if not finite.all():
-            pieces, Y = pieces.head(finite.argmin()), Y[: finite.argmin()]
-        if state.slide is None:
-            self.attach_guards(pieces, Y, mode)
+        if not np.vdot(rise, rise) < math.inf:  # the states are within reach of overflowing
+            count = int((np.square(rise).sum(axis=(1, 2)).cumsum() < 1e308).argmin())
+            if not count:
+                raise Stalled
+            pieces, Y = pieces.head(count), Y[:count]
+        if state.slide is None and not (self._level and form.has_waves_in_guards):
+            self.attach_guards(pieces, Y, mode, C)
         return pieces
 
-    def attach_guards(self, pieces: Pieces, Y: Array, mode: Mode) -> None:
-        """Work out the guards from the states. Guards on sinusoids are left to the loop."""
+    def attach_guards(self, pieces: Pieces, Y: Array, mode: Mode, C: Array | None = None) -> None:
+        """Work out the guards from y at the starts, and its coefficients C if those are known."""
         G, form = mode.G, self.form
-        if not G.shape[0] or form.model.guards.nonlinear:
+        if not G.shape[0]:
             return
-        K, degree, _ = pieces.rise.shape
+        flat = (self._coefficients(pieces, Y) if C is None else C).reshape(-1, form.size)
+        guards = (G @ flat.T).T.reshape(len(Y), pieces.degree + 1, -1)
+        pieces.guards = guards, (form.magnitudes(G) @ np.abs(Y).T).T
+
+    def _coefficients(self, pieces: Pieces, Y: Array) -> Array:
+        """Those of all of y, on steps that are short enough for its sinusoids."""
+        form, (K, degree, _) = self.form, pieces.rise.shape
         C = np.zeros((K, degree + 1, form.size))
         C[:, 1:, form.states] = pieces.rise
-        C[:, 1, 1] = np.diff(pieces.edges) / 2
+        spans = pieces.edges[1:] - pieces.edges[:-1]
+        C[:, 1, 1] = spans / 2
+        if form.has_waves_in_guards:
+            turn = np.multiply.outer(spans[:, None] * poly.nodes(degree), 1j * form.omega)
+            start = Y[:, None, form.cosines] + 1j * Y[:, None, form.sines]
+            waves = poly.fitting(degree)[1:] @ np.expm1(turn) * start
+            C[:, 1:, form.sines], C[:, 1:, form.cosines] = waves.imag, waves.real
         C[:, 0] = Y - poly.at_zero(degree)[1:] @ C[:, 1:]
-        if isinstance(G, np.ndarray):
-            guards = C.reshape(-1, form.size) @ G.T
-        else:
-            guards = (G @ C.reshape(-1, form.size).T).T
-        pieces.guards = guards.reshape(K, degree + 1, -1), (form.magnitudes(G) @ np.abs(Y).T).T
+        return C
 
     def _by_matrix(
         self, flow: Exponential, y: Array, stop: float, streak: int
@@ -145,8 +155,8 @@ class Exact:
                 self._level += 1
         while self._level and not self._follows(flow, self._level, y):
             self._level -= 1
-        self._batch = 24 if not streak or self._level != start_level else 2 * self._batch
-        self._batch = min(self._batch, max(24, 200_000 // (DEGREE * self.form.size)))
+        self._batch = 40 if not streak or self._level != start_level else 2 * self._batch
+        self._batch = min(self._batch, max(40, 200_000 // (DEGREE * self.form.size)))
         level = flow.level(self._level)
         steps = min(self._batch, math.ceil((stop - t) / level.h))
         edges = t + level.h * np.arange(steps + 1.0)
@@ -169,9 +179,7 @@ class Exact:
     def _follows(self, flow: Exponential, level: int, y: Array) -> bool:
         return bool(flow.follows(level, y[None], self._rtol)[0])
 
-    def _by_action(
-        self, mode: Mode, y: Array, stop: float, streak: int
-    ) -> tuple[Array, Array, Array]:
+    def _by_action(self, mode: Mode, y: Array, stop: float, streak: int) -> tuple[Array, Array]:
         """One step by the Taylor series of exp(A h) y, which needs only products with A."""
         t, A, states = float(y[1]), mode.A, self.form.states
         if not streak and t > self._last_event:  # a step far past the next event is wasted
@@ -181,13 +189,15 @@ class Exact:
         if math.isinf(self._h):
             h = min(h, 8 / max(abs(A).max(), 1e-300))
         V = np.empty((_MOST_TERMS + 1, len(y)))
-        V[0] = y
-        np.multiply(A @ y, h, out=V[1])
-        size = np.abs(V[:2]).sum(axis=0)
-        weight = 1e4 / self._rtol / (size + (1e-4 * size[states].max(initial=0.0) + 1e-30))
-        for j in range(2, _MOST_TERMS + 1):
-            np.multiply(A @ V[j - 1], h / j, out=V[j])
-            if j >= 6 and not j % 2 and (excess := (np.abs(V[j]) * weight).max()) <= 1:
+        V[0], j = y, 0
+        while j < _MOST_TERMS:
+            self.form.series(A, V[j : j + BURST + 1], h / _ORDERS[j : j + BURST])
+            if not j:
+                size = np.abs(y) + np.abs(V[1])
+                floor = 1e-4 * size[states].max(initial=0.0) + 1e-30
+                weight = 1e4 / self._rtol / (size + floor)
+            j += BURST
+            if j > BURST and (excess := (np.abs(V[j]) * weight).max()) <= 1:
                 break
         V, ratio = V[: j + 1], 1.0
         if not excess <= 1:
@@ -207,4 +217,4 @@ class Exact:
             stiff = j == _MOST_TERMS and smooth and stop - t > 3000 * ratio * h and streak > 20
             self.successor = "stiff" if stiff else ""
         end = stop if ratio == 1 and h == stop - t else t + ratio * h
-        return np.array([t, end]), y[None], (poly.from_powers(j, j)[1:] @ V[:, states])[None]
+        return np.array([t, end]), (poly.from_powers(j, j) @ V)[None]

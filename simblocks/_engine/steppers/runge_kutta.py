@@ -15,6 +15,7 @@ from .base import Stalled, stacked
 from .tableaus import eighth_order, slopes
 
 _LARGEST_COMPILED = 60  # states; beyond this, NumPy combines the stages faster than CasADi
+_STEPS_BY_NUMPY = 12  # before compiling: a sampled model may need no more than these
 _STIFF_STEPS = 20_000  # an implicit method is worth its cost if it saves this many steps
 
 
@@ -31,7 +32,7 @@ def _summary(ops: Any, y: Any, results: Any, atol: Any, rtol: Any) -> list[Any]:
     scale = atol + rtol * ops.fmax(ops.fabs(y), ops.fabs(y + results[:, 2]))
     fifth, third = (ops.dot(e, e) for e in (results[:, 0] / scale, results[:, 1] / scale))
     change, distance = (ops.dot(results[:, i], results[:, i]) for i in (3, 4))
-    dense = 0 * ops.dot(results[:, -1] / scale, results[:, -1] / scale)  # NaN if that is
+    dense = 1e-300 * ops.dot(results[:, -1], results[:, -1])  # nothing, unless it is NaN
     return [
         fifth / ops.sqrt(fifth + 0.01 * third + 1e-300) + dense,
         ops.sqrt(change / (distance + 1e-300)),
@@ -46,22 +47,26 @@ class Step:
 
     def __init__(self, field: Field, parameters: int) -> None:
         self._field, n = field, field.size - 1
-        if field.is_bulky or n > _LARGEST_COMPILED:
-            self.y, self.p, self.atol, self.numbers = map(np.zeros, (n + 1, parameters, n, 2))
-            self.out, self.run = np.zeros(2 + 8 * n), self._interpreted
-            return
+        self.y, self.p, self.atol, self.numbers = map(np.zeros, (n + 1, parameters, n, 2))
+        self.out, self.run = np.zeros(2 + 8 * n), self._interpreted
+        self._until_compiled = -1 if field.is_bulky or n > _LARGEST_COMPILED else _STEPS_BY_NUMPY
+
+    def _compile(self) -> None:
         from ..._tracing.symbolic import Buffered, ca, constant
 
-        y, p, atol, numbers = (ca.SX.sym("v", size) for size in (n + 1, parameters, n, 2))
-        K = slopes(eighth_order(), lambda point: field.function(point, p), y, numbers[0])
+        arrays, f = [self.y, self.p, self.atol, self.numbers], self._field.function
+        y, p, atol, numbers = symbols = [ca.SX.sym("v", len(array)) for array in arrays]
+        K = slopes(eighth_order(), lambda point: f(point, p), y, numbers[0])
         results, x = ca.mtimes(K[1:, :], constant(_weights())), y[1:, 0]
         summary = _summary(ca, x, results, atol, numbers[1])
         out = ca.densify(ca.vertcat(*summary, x + results[:, 2], ca.vec(results[:, 5:])))
-        self._compiled = Buffered(ca.Function("step", [y, p, atol, numbers], [out]))
-        self.y, self.p, self.atol, self.numbers = self._compiled.inputs
-        self.out, self.run = self._compiled.outputs[0], self._compiled.run
+        self._compiled = Buffered(ca.Function("step", symbols, [out]), arrays, [self.out])
+        self.run = self._compiled.run
 
     def _interpreted(self) -> None:
+        self._until_compiled -= 1
+        if not self._until_compiled:
+            self._compile()
         K = slopes(
             eighth_order(), lambda point: self._field(point, self.p), self.y, self.numbers[0]
         )
@@ -91,7 +96,7 @@ class RungeKutta:
         step = field.step
         step.y[:], step.p[:], step.atol[:] = z[1 : states.stop], p, state.tolerance(self._settings)
         step.numbers[1] = self._settings.rtol
-        y, numbers, out, run = step.y, step.numbers, step.out, step.run
+        y, numbers, out = step.y, step.numbers, step.out
         t, h, growth = state.t, self._h, 6.0
         edges, rows = [t], []
         count = min(4 << min(streak, 6), max(4, 20_000 // (n + 1)))
@@ -104,7 +109,7 @@ class RungeKutta:
                     raise Stalled
                 break
             y[0], numbers[0] = t, end - t
-            run()
+            step.run()
             error = float(out[0])
             if error <= 1:
                 rows.append(out[2:].copy())

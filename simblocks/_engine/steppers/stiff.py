@@ -37,7 +37,7 @@ class Stiff:
         states = self._fields.model.states
         if self._modes is not None and state.slide is None:
             form, z = self._modes.form, state.z.copy()
-            A = self._modes.at(state, stop).A[states]
+            A = self._modes.at(z, stop).A[states]
 
             def rates(t: float, x: Array) -> Array:
                 z[1], z[states] = t, x

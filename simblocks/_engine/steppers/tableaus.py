@@ -48,14 +48,16 @@ def eighth_order() -> Tableau:
     return Tableau(A.T, errors, (poly.from_powers(7, 7)[1:] @ powers @ terms).T, 12)
 
 
-def slopes(tableau: Tableau, f: Callable[[Any], Any], y: Any, h: Any) -> Any:
-    """h times the slope at every stage, a column for each."""
+def slopes(
+    tableau: Tableau, f: Callable[[Any], Any], y: Any, h: Any, used: int | None = None
+) -> Any:
+    """h times the slope at every stage, or at the first `used`, a column for each."""
     count = len(tableau.stages)
     if isinstance(y, np.ndarray):
         K, columns = np.zeros((len(y), count)), tableau.stages.T
     else:
         K, columns = type(y)(y.numel(), count), _symbolic_columns(count)
-    for i, column in enumerate(columns):
+    for i, column in enumerate(columns[:used]):
         K[:, i] = h * f(y + K @ column if i else y)
     return K
 
