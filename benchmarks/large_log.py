@@ -2,7 +2,7 @@
 
 Run it with ``python benchmarks/large_log.py [FOLDER]``. It needs 1.1 GB of free space there, and
 deletes what it writes. Each command runs in a process of its own, so its time includes imports.
-It needs psutil, and runs on Linux and Windows. Bytes read include about 13 MB of imports.
+It needs psutil, and runs on Linux and Windows. Bytes read include about 10 MB of imports.
 """
 
 import os

@@ -76,9 +76,7 @@ def _untangled(columns: list[list[Node]]) -> list[list[Node]]:
     def port(link: Link) -> float:
         """The place of a link's end. The inputs of a sum may be drawn in any order."""
         inputs = link.target.inputs
-        return place[link.target] + (
-            0 if link.sign else inputs.index(link) / len(inputs)
-        )
+        return place[link.target] + (0 if link.sign else inputs.index(link) / len(inputs))
 
     def crossings() -> int:
         count = 0

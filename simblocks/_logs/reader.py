@@ -46,6 +46,8 @@ def load(path: str | os.PathLike[str]) -> Run:
         records = [hdf.member(designs, link) for link in designs]
         verdicts = hdf.get_table(hdf.member(file, "verdicts"))
         diagram, checks, obstacle = _model(model := hdf.get_document(hdf.member(file, "model")))
+        if provenance["settings"].get("driven"):
+            obstacle = obstacle or "A caller set its inputs step by step, through a Simulator."
         kept = {hdf.decode(r.attrs["name"]): hdf.get_document(r) for r in records}
         for name, wired in leaves(diagram) if diagram and kept else ():
             if name in model["designed"] and name in kept:

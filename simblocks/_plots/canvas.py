@@ -3,6 +3,7 @@
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -58,6 +59,16 @@ def dress(axes: Any, x: str = "", y: str = "") -> None:
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
+    axes.yaxis.set_major_formatter(partial(_in_full, axes))
+
+
+def _in_full(axes: Any, value: float, _: Any) -> str:
+    """A tick's whole value. A common factor would be written where the legend is."""
+    low, high = axes.get_ylim()
+    slack = 1e-4 * abs(high - low)
+    texts = ("0", *(f"{value:.{digits}g}" for digits in range(6, 18)))
+    text = next((text for text in texts if abs(float(text) - value) <= slack), "")
+    return text.replace("-", "−")
 
 
 def heading(runs: Mapping[str, "Run"]) -> str:
@@ -132,7 +143,7 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         raise ModelError(
             f"Cannot tell a picture's format from {path}. End it in .png, .svg or .pdf."
         )
-    with replacing(path) as file, matplotlib.rc_context({"agg.path.chunksize": 1000}):
+    with replacing(path) as file, matplotlib.rc_context({"agg.path.chunksize": 4000}):
         figure.savefig(file, format=kind, dpi=150)
 
 

@@ -199,7 +199,10 @@ def phase_plot(
         plane=plane,
         dotted=[label for label, r in rows.items() if r.stop - r.start > _MOST_POINTS],
         outlines=list(_ellipses(marks, pair)),
-        levels=[[limit.level for limit in marks.limits.get(entry, ())] for entry in pair],
+        levels=[
+            [m.level for m in marks.limits.get(e, ()) if m.start <= 0 and m.stop == np.inf]
+            for e in pair
+        ],
         crosses=[p for label, run in runs.items() for p in _worst(run, signals, rows[label])],
         window=window,
         width=width,

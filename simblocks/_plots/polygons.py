@@ -44,7 +44,9 @@ def landmarks(
         normals = A[np.abs(A[:, :2]).sum(1) > 0, :2][:40]
         for way in normals / np.linalg.norm(normals, axis=1, keepdims=True):
             if (point := _farthest(A, b, way, None)) is not None:
-                points.append(way * (way @ point))
+                foot = way * (way @ point)
+                if A.shape[1] > 2 or (A @ foot <= b + 1e-6).all():  # else it is past the edge's end
+                    points.append(foot)
     near = [point for point in points if np.abs(point).max() <= reach]
     return centre + size * np.reshape(near, (-1, 2))
 

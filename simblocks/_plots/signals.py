@@ -35,11 +35,21 @@ def interesting(run: "Run", marks: Marks, most: int) -> list[str]:
         key=lambda n: (n not in failed, n not in checked, "." in n, n not in limited),
     )
     kept = set(ranked[:most])
-    return [
-        name if run._info[name].width <= _MOST_ENTRIES else f"{name}[0:{_MOST_ENTRIES}]"
-        for name in run
-        if name in kept
-    ]
+
+    def selection(name: str) -> str:
+        """Of a wide signal, the first few entries, or those around the one that fails."""
+        if (width := run._info[name].width) <= _MOST_ENTRIES:
+            return name
+        found = (
+            marks.entries(v.signal)[v.entry][1]
+            for (n, _), vs in marks.failures.items()
+            if n == name
+            for v in vs
+        )
+        first = next(found, 0) // _MOST_ENTRIES * _MOST_ENTRIES
+        return f"{name}[{first}:{min(first + _MOST_ENTRIES, width)}]"
+
+    return [selection(name) for name in run if name in kept]
 
 
 def _is_detail(run: "Run", name: str) -> bool:
@@ -187,6 +197,8 @@ class _Panel:
         style: dict[str, Any] = {"linewidth": 1.3 if len(self.labels) <= len(COLOURS) else 0.7}
         style["color"] = self._colour(self.entries[entry] if several else number)
         if several and len(self.entries) <= _MOST_KEYS:
+            if len(self.labels) == 1 and self.entries[entry] >= len(COLOURS):
+                style["linestyle"] = _DASHES[-1]
             self.entry_keys.setdefault(caption, Line2D([], [], **style))
         if 1 < len(self.labels) <= len(_DASHES if several else COLOURS):
             style["linestyle"] = _DASHES[number % len(_DASHES)]

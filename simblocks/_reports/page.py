@@ -139,7 +139,7 @@ def _address(figure: Figure) -> str:
     """A figure as a data URL: SVG, or PNG where dense signals would make that heavy."""
     dense = sum(np.size(line.get_xdata()) for axes in figure.axes for line in axes.lines) > 60_000
     file = io.BytesIO()
-    fonts: Any = {"svg.fonttype": "none", "svg.hashsalt": "simblocks", "agg.path.chunksize": 1000}
+    fonts: Any = {"svg.fonttype": "none", "svg.hashsalt": "simblocks", "agg.path.chunksize": 4000}
     with matplotlib.rc_context(fonts), warnings.catch_warnings():
         if not dense:  # the browser sets the text, and has more scripts than matplotlib
             warnings.filterwarnings("ignore", "Glyph .* missing")

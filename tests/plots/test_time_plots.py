@@ -87,6 +87,15 @@ def test_samples_beyond_a_limit_are_marked_only_within_the_window_of_the_check()
     assert marked(axes, "limit")[0].get_xydata().tolist() == [[2, 1], [3, 1]]
 
 
+def test_the_default_panels_include_the_entry_that_fails():
+    diagram = sb.Diagram(
+        {f"c{k}": sb.Constant(k) for k in range(20)}, x=sb.Sine(1 + np.eye(30)[27])
+    )
+    axes = sb.simulate(diagram, 3, checks=[sb.checks.Within("x", upper=1.5)]).plot().axes
+    assert (len(axes), axes[-1].get_ylabel()) == (8, "x[24:30]")
+    assert_allclose(marked(axes[-1], "worst")[0].get_xydata(), [[math.pi / 2, 2]], atol=1e-7)
+
+
 def test_overlaid_logs_are_told_apart_and_may_lack_a_signal(tmp_path):
     first = sb.load(write(made_up([0, 1], {"y": [0, 1], "z": [1, 1]}), tmp_path / "slow.h5"))
     second = sb.load(write(made_up([0, 2, 3], {"y": [0, 5, 6]}), tmp_path / "fast.h5"))
