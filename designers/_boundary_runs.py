@@ -15,11 +15,12 @@ from simblocks.checks import Check, Converges, InPolyhedron, NeverSaturates, Ver
 from ._design import horizon
 from ._errors import DesignError
 from ._invariance import as_polyhedron, flow_test, input_limits, state_feedback
-from ._plant import Plant, argument
+from ._plant import Plant, argument, decay_rates
 from ._polyhedra import Polyhedron, Section, maximise
-from ._staircase import balancing
+from ._staircase import balancing, lasting
 from ._verification import Trial, Verification, run_trials
 
+_MOST_STEPS = 50_000  # ticks in a run, or time constants of its fastest mode
 _NOTE = (
     "The simulations are evidence, from finitely many states. "
     "The inequality is the proof, for all of them."
@@ -126,41 +127,60 @@ def run_from_boundary(
             dt,
         )
     section = Section(domain, scale)
-    proof = flow_test(closed, step, domain)
-    room, fullest = _headroom(section, np.vstack([F / upper[:, None], F / lower[:, None]]))
-    unit = "unit of time" if step is None else "step"
-    facts = [
-        Verdict(
-            "proof: the domain is invariant",
-            proof.passed,
-            proof.margin,
-            math.nan,
-            detail=f"face {proof.row} moves {'in' if proof else 'out'}wards by "
-            f"{abs(proof.margin):.3g} of its distance per {unit}",
-        ),
-        Verdict(
-            "proof: the domain is within the limits",
-            room >= 0,
-            room,
-            math.nan,
-            detail=f"u reaches {100 * (1 - room):.6g}% of a limit",
-        ),
-    ]
+    poles = np.linalg.eigvals(closed)
+    facts, witnesses = _proofs(
+        closed, step, domain, section, np.vstack([F / upper[:, None], F / lower[:, None]])
+    )
     near, far = section.boundary(np.random.default_rng(0))
-    witnesses = [
-        point for point, holds in ((proof.point, proof), (fullest, room >= 0)) if not holds
-    ]
     near = np.vstack([near, *witnesses])
     loop = saturated_loop(plant, sb.Gain(F)._with_origin(record), lower, upper, dt)
     state = "x" if dt is None else "sampled_x"
-    checks = (*invariance_claims(domain, lower, upper, state, "v"), Converges("x"))
-    t_end = horizon(np.linalg.eigvals(closed), step)
+    checks, note = invariance_claims(domain, lower, upper, state, "v"), _NOTE
+    t_end, longest = horizon(poles, step), _MOST_STEPS * (step or 1 / (np.abs(poles).max() or 1))
+    if t_end <= longest or not checks:
+        checks += (Converges("x"),)
+    else:
+        t_end = longest
+        note += (
+            f" The runs stop at t = {t_end:.6g}, before the slowest mode has died away, so "
+            "convergence rests on the poles alone."
+        )
     trials = [
         Trial(loop, t_end, checks, {"x": _inside(starts, domain)}, label)
         for starts, label in ((near, "from the boundary"), (far, "from far out"))
         if len(starts)
     ]
-    return run_trials(trials, record, log, facts=facts if len(domain.b) else [], note=_NOTE)
+    return run_trials(trials, record, log, facts=facts, note=note)
+
+
+def _proofs(
+    closed: Array, dt: float | None, domain: Polyhedron, section: Section, shares: Array
+) -> tuple[list[Verdict], list[Array]]:
+    """The verdicts of algebra, and a state for each that fails. `shares` is F over its limits."""
+    flow, (room, fullest) = flow_test(closed, dt, domain), _headroom(section, shares)
+    motion = f"{'in' if flow else 'out'}wards by {abs(flow.margin):.3g} of its distance"
+    motion += " per unit of time" if dt is None else " per step"
+    if flow.margin == -np.inf:
+        motion = "outwards ever faster along an unbounded direction"
+    reach = f"u reaches {100 * (1 - room):.6g}% of a limit" if room > -np.inf else "u is unbounded"
+    poles = np.linalg.eigvals(closed)
+    rates, stable = decay_rates(poles, dt), not lasting(poles, closed, dt).any()
+    slowest = f"the slowest mode decays at the rate {rates.min():.4g}"
+    found = [
+        ("the domain is invariant", flow.passed, flow.margin, f"face {flow.row} moves {motion}"),
+        ("the domain is within the limits", room >= 0, room, reach),
+        (
+            "the loop is stable",
+            stable,
+            float(rates.min() if stable else min(rates.min(), 0)),
+            slowest,
+        ),
+    ]
+    facts = [
+        Verdict(f"proof: {claim}", passed, margin, math.nan, detail=detail)
+        for claim, passed, margin, detail in found[0 if len(domain.b) else 2 :]
+    ]
+    return facts, [x for x, holds in ((flow.point, flow.passed), (fullest, room >= 0)) if not holds]
 
 
 def _headroom(section: Section, rows: Array) -> tuple[float, Array]:
@@ -174,7 +194,7 @@ def _headroom(section: Section, rows: Array) -> tuple[float, Array]:
         y = maximise(row @ section.lift, section.G, section.h, box=1e6 * section.far)
         if (left := 1 - float(row @ section.lift @ y)) < room:
             room, fullest = left, section.lift @ y
-    return (max(0.0, room) if room > -rounding else room), fullest
+    return (room if abs(room) > rounding else 0.0), fullest
 
 
 def _inside(starts: Array, domain: Polyhedron) -> Array:

@@ -190,7 +190,7 @@ class Design:
 def horizon(poles: Array, dt: float | None) -> float:
     """A time within which the slowest mode dies away. Unstable ones grow by as much instead."""
     rate = float(decay_rates(poles, dt).min())
-    if abs(rate) <= 1e-9 * (np.abs(poles).max() if dt is None else 1 / dt):
+    if abs(rate) <= 1e-14 * (np.abs(poles).max() if dt is None else 1 / dt):
         return 100 * (dt or 1 / float(np.abs(poles).max() or 1.0))
     time = (18.0 + 2 * min(len(poles), 10)) / abs(rate)  # the more poles, the more can coincide
     return time if dt is None else dt * (math.ceil(time / dt) + 2 * len(poles))

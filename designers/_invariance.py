@@ -1,6 +1,5 @@
 """Invariant polyhedra of any linear feedback loop: a test, and the largest admissible one."""
 
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from ._plant import EPS, Plant, argument, as_plant, decay_rates, name_poles
 from ._polyhedra import FAR, Polyhedron, Section, maximise
 from ._staircase import balancing, lasting
 
-_MOST_HALF_SPACES = 2000
+_MOST_ROWS = 4096, 2**18  # before pruning: in general, and in up to three dimensions
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,36 +146,42 @@ def _never_broken(rows: Array, step: Array, scale: Array) -> Array:
     """The irredundant rows among ``rows @ step**k``, for all k. Each bounds the states by 1."""
     if not len(rows):
         return rows
-    sample, power = [rows], step
-    for _ in range(24):  # rows of all ages, which give the coordinates in which the set is round
-        sample += [sample[-1] @ power, rows @ power]
-        power = power @ power
-    sample += [rows @ np.linalg.matrix_power(step, k) for k in range(3, len(step))]
-    stack = np.vstack(sample)
+    ages = [rows]  # rows of all ages, which give the coordinates in which the set is round
+    ages += [rows @ np.linalg.matrix_power(step, k) for k in range(1, len(step))]
+    ages += [rows @ np.linalg.matrix_power(step, 2**k) for k in range(1, 24)]
+    stack = np.vstack(ages)
     lift = Section(Polyhedron(stack, np.ones(len(stack))), scale).lift
-
-    def implied(row: Array, others: list[Array]) -> bool:
-        if not others:
-            return False
-        y = maximise(row @ lift, np.array(others) @ lift, np.ones(len(others)))
-        return y is not None and bool(np.isfinite(y).all() and row @ lift @ y <= 1 + 1e-11)
-
-    kept: list[Array] = []
-    waiting = deque(rows)
-    while waiting:
-        if not implied(row := waiting.popleft(), kept):
-            kept.append(row)
-            waiting.append(row @ step)
-        if len(kept) > _MOST_HALF_SPACES:
+    most = _MOST_ROWS[lift.shape[1] <= 3]
+    found, power = rows, step
+    while not all(_implied(row, found @ lift) for row in rows @ power @ lift):
+        if 2 * len(found) > most:
             raise DesignError(
-                f"admissible_set: the set has over {_MOST_HALF_SPACES} faces, because the slowest "
-                "pole takes that many steps to decay. Use a longer step or sample time, or remove "
+                f"admissible_set: the set needs over {len(found)} half-spaces, because the slowest "
+                "pole takes so many steps to decay. Use a longer step or sample time, or remove "
                 "the fastest modes from the model."
             )
-    for index in reversed(range(len(kept))):
-        if implied(kept[index], kept[:index] + kept[index + 1 :]):
-            del kept[index]
-    return np.array(kept)
+        found, power = np.vstack([found, found @ power]), power @ power
+    return found[_irredundant(found @ lift)]
+
+
+def _implied(row: Array, others: Array) -> bool:
+    """Whether ``others @ y <= 1`` implies ``row @ y <= 1``."""
+    y = maximise(row, others, np.ones(len(others))) if len(others) else None
+    return y is not None and bool(np.isfinite(y).all() and row @ y <= 1 + 1e-11)
+
+
+def _irredundant(rows: Array) -> Array:
+    """Which rows are faces: those that are vertices of the convex hull of the rows and 0."""
+    from scipy.spatial import ConvexHull
+
+    if 2 <= rows.shape[1] <= 3:
+        vertices = ConvexHull(np.vstack([rows, 0 * rows[:1]])).vertices
+        return np.isin(np.arange(len(rows)), vertices)
+    kept = np.ones(len(rows), bool)
+    for index in reversed(range(len(rows))):
+        kept[index] = False
+        kept[index] = not _implied(rows[index], rows[kept])
+    return kept
 
 
 def input_limits(

@@ -109,7 +109,7 @@ class ConstrainedDesign(Design):
             loop["x"] = self.plant.state_block(start)("u")
             seen = sb.simulate(loop, t_end, output_dt=dt, record=["x"])["x"] @ view.T
             paths[f"from ({seen[0, 0]:.3g}, {seen[0, 1]:.3g})"] = seen
-        figure = phase_plane(paths, labels, domains=[drawn], dotted=list(paths) if dt else ())
+        figure = phase_plane(paths, labels, domains=[drawn])
         if path is not None:
             save(figure, path)
         return figure

@@ -210,8 +210,8 @@ class ConstrainedEigenstructure(Designer):
             )
         if not search.sound(box):
             self._refuse(
-                "this H makes the solution X of the Sylvester equation singular, so it has no gain. "
-                "Another H with the same eigenvalues may work: give poles instead."
+                "this H makes the solution X of the Sylvester equation singular, so it has no "
+                "gain. Another H with the same eigenvalues may work: give poles instead."
             )
         return box
 

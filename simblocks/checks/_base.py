@@ -9,7 +9,7 @@ from .._diagram import Diagram
 from .._spec import Spec
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Verdict:
     """The outcome of one check.
 
@@ -42,6 +42,16 @@ class Verdict:
     detail: str = ""
     value: float = math.nan
     entry: int = 0
+
+    def _key(self) -> tuple[object, ...]:
+        """The fields, such that a NaN equals a NaN."""
+        return tuple(field if field == field else None for field in vars(self).values())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Verdict) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
 
 
 Judge = Generator[None, Curve | None, Verdict]

@@ -14,7 +14,7 @@ from .._diagram import Diagram, leaves
 from .._spec import Array, Limits, Matrix, NonNegative, Positive, Vector
 from ._base import Check, Judge, Verdict
 
-OF_LIMIT, OF_PEAK = 1e-11, 1e-13
+OF_LIMIT, OF_PEAK = 1e-11, 1e-12
 """Rounding error: these shares of the limit, and of the signal's largest size so far."""
 
 Worst = tuple[bool, float, float, int]
@@ -99,7 +99,13 @@ def per_entry(check: Check, name: str, width: int) -> Array:
 
 
 def _beyond_rounding(excess: Curve, allowance: Array, found: Worst) -> Worst:
-    allowance = np.broadcast_to(allowance, excess.coefficients[:, 0].shape)
+    """The worst excess that rounding cannot explain, if there is one.
+
+    Time is rounded too: a signal that runs into a limit overshoots it by its slope times that.
+    """
+    spans = np.where(excess.stop > excess.start, excess.stop - excess.start, np.inf)
+    slopes = 2.0 * np.arange(excess.degree + 1) ** 2 @ np.abs(excess.coefficients) / spans[:, None]
+    allowance = allowance + 4 * np.spacing(excess.stop)[:, None] * slopes
     if found[1] > allowance[:, found[3]].max():
         return True, *found[1:]
     lowered = excess.coefficients.copy()

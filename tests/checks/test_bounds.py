@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -50,6 +51,19 @@ def test_riding_a_limit_passes_and_a_sliver_beyond_it_fails(check, radius):
     beyond = judge(circle(radius), check(radius * (1 - 1e-10)), 100)
     assert not beyond.passed
     assert beyond.margin < 0
+
+
+@pytest.mark.parametrize("amplitude", [3, 30])
+def test_a_saturated_signal_is_within_its_limits_late_in_a_run(amplitude):
+    loop = sb.Diagram(v=sb.Sine(amplitude, 2), u=sb.Saturation(-1, 0)("v"))
+    assert judge(loop, Within("u", -1, 0), 1000).passed
+    assert not judge(loop, Within("u", -1 + 1e-11 * amplitude, 0), 1000).passed
+
+
+def test_a_verdict_that_holds_nan_equals_its_copy():
+    verdict = judge(RINGING, PeakNorm("y", 2, start=11))
+    assert len({verdict, pickle.loads(pickle.dumps(verdict))}) == 1
+    assert verdict != judge(RINGING, PeakNorm("y", 2))
 
 
 def test_a_large_entry_does_not_excuse_a_small_one():

@@ -14,7 +14,7 @@ from constrained.maarouf import (
 )
 
 import simblocks as sb
-from designers import ConstrainedEigenstructure, DesignError, verify_invariance
+from designers import LQR, ConstrainedEigenstructure, DesignError, verify_invariance
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +116,23 @@ def test_a_sampled_controller_passes_only_if_it_is_fast_enough(tmp_path):
 def test_random_designs_verify(unstable, inputs, dt):
     plant, _ = random_plant(np.random.default_rng(unstable), unstable, inputs, dt)
     assert ConstrainedEigenstructure(-1, 2).design(plant).verify().passed
+
+
+def test_a_mode_too_slow_to_wait_for_is_left_to_the_proof(monkeypatch):
+    monkeypatch.setattr("designers._boundary_runs._MOST_STEPS", 500)
+    plant = np.diag([1, -1e-6]), [[1], [1]]
+    result = ConstrainedEigenstructure(-1, 2).design(plant).verify()
+    assert result.passed
+    assert "stop at t = 500" in result.note
+    assert not any("converges" in verdict.check for verdict in result.verdicts)
+    drifting = np.diag([1, 1e-6]), [[1], [0]]
+    assert not verify_invariance(drifting, [2, 0], ([[2, 0], [-2, 0]], [1, 1]), -1, 1).passed
+
+
+def test_a_verification_that_would_not_end_is_refused():
+    plant = sb.StateSpace(np.diag([2, 1 - 1e-9]), [[1], [0]], dt=1)
+    with pytest.raises(DesignError, match="ticks for each run"):
+        LQR().design(plant).verify()
 
 
 def test_a_design_with_no_margin_verifies():
