@@ -115,8 +115,18 @@ class Design:
         return sb.Diagram(x=self.plant.state_block()("v"), v=self.block()("x"))
 
     def _horizon(self) -> float:
-        """How long a run must be to show the loop's decay."""
-        return horizon(self.poles, self.plant.dt)
+        """How long a run must be to show the loop's decay. One that would not end is refused."""
+        dt = self.plant.dt
+        t_end = horizon(self.poles, dt)
+        lasting = self.poles[decay_rates(self.poles, dt) * t_end < 100]
+        steps = t_end / dt if dt else t_end * np.abs(lasting.imag).max(initial=0)
+        if steps > 1e7:
+            raise DesignError(
+                f"verify: the slowest mode takes until t = {t_end:.3g} to die away, which is "
+                f"{steps:.2g} {'ticks' if dt else 'radians of oscillation'} for each run. Make "
+                "that mode faster, or simulate a loop of your own with checks=design.claims."
+            )
+        return t_end
 
     def _as_state_feedback(self, plant: Plant) -> tuple[Plant, Array]:
         """The plant with the law's own states appended, and the F for which u is F times those."""

@@ -15,11 +15,6 @@ from simblocks._spec import Array
 from simblocks._tables import verdict_table
 from simblocks.checks import Check, Verdict
 
-from ._errors import DesignError
-from ._plant import decay_rates
-
-_MOST_STEPS = 1e7
-
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -146,7 +141,6 @@ def run_trials(
     `record` is the design's record for the log. `facts` are verdicts found by algebra, which are
     listed first. Verdicts with the same text are cases of one claim.
     """
-    _require_short_enough(max(trial.t_end for trial in trials), record)
     worst: dict[str, tuple[Verdict, Trial, int]] = {}
     tables = {}
     runs = 0
@@ -186,19 +180,6 @@ def run_trials(
             dataclasses.replace(run, verdicts=result.verdicts, designs=designs, title=title), log
         )
     return result
-
-
-def _require_short_enough(t_end: float, record: Mapping[str, Any]) -> None:
-    """Refuse runs that would seem never to end."""
-    poles, dt = record["poles"], record["dt"]
-    slow = decay_rates(poles, dt) * t_end < 100
-    steps = t_end / dt if dt else t_end * np.abs(poles.imag[slow]).max(initial=0)
-    if steps > _MOST_STEPS:
-        raise DesignError(
-            f"verify: the slowest mode takes until t = {t_end:.3g} to die away, which is "
-            f"{steps:.2g} {'ticks' if dt else 'radians of oscillation'} for each run. Make that "
-            "mode faster, or simulate a loop of your own with checks=design.claims."
-        )
 
 
 def _rank(verdict: Verdict) -> tuple[bool, float]:
