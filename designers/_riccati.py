@@ -1,7 +1,9 @@
 """The stabilising solution of the algebraic Riccati equation, refined and rechecked."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import scipy.linalg
@@ -9,7 +11,7 @@ import scipy.linalg
 from simblocks._spec import Array
 
 from ._norms import lyapunov
-from ._plant import Plant
+from ._plant import EPS, Plant
 from ._stability import stabilises
 from ._staircase import balancing
 
@@ -22,37 +24,46 @@ def riccati(
     Q and R default to the identity. SciPy's solution is the start of Newton's iteration, in which
     each P is the true cost of a gain. The answer is one at which that iteration has come to rest.
     """
-    scale = balancing(plant.A)
-    squares = np.outer(scale, scale)
-    A, B = plant.A * scale / scale[:, None], plant.B / scale[:, None]
-    Q = (np.eye(plant.n) if Q is None else Q) * squares
+    Q = np.eye(plant.n) if Q is None else Q
     R = np.eye(plant.m) if R is None else R
-    N = np.zeros_like(B) if N is None else N * scale[:, None]
-    discrete = plant.dt is not None
+    N = np.zeros_like(plant.B) if N is None else N
+    for scale, balanced in product((np.ones(plant.n), balancing(plant.A)), (True, False)):
+        squares = np.outer(scale, scale)
+        A, B = plant.A * scale / scale[:, None], plant.B / scale[:, None]
+        weights = Q * squares, R, N * scale[:, None]
+        with warnings.catch_warnings(), suppress(np.linalg.LinAlgError, ValueError):
+            warnings.simplefilter("ignore")
+            found = _refined(A, B, *weights, plant.dt is not None, balanced)
+            if found and stabilises(replace(plant, A=A, B=B, C=np.eye(plant.n)), -found[0]):
+                return found[0] / scale, found[1] / squares
+    return None
 
-    def gain(P: Array) -> Array:
-        if discrete:
-            return np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + N.T)
-        return np.linalg.solve(R, B.T @ P + N.T)
+
+def _refined(
+    A: Array, B: Array, Q: Array, R: Array, N: Array, discrete: bool, balanced: bool
+) -> tuple[Array, Array] | None:
+    def gain(P: Array) -> tuple[Array, float]:
+        """The best gain for the cost P, and how far rounding in P could move it."""
+        weight, pull = (R + B.T @ P @ B, P @ A) if discrete else (R, P)
+        noise = len(A) * EPS * np.linalg.norm(np.linalg.solve(weight, B.T)) * np.linalg.norm(pull)
+        return np.linalg.solve(weight, B.T @ pull + N.T), float(noise)
 
     def cost(K: Array) -> Array:
-        return lyapunov(A - B @ K, Q - N @ K - K.T @ N.T + K.T @ R @ K, discrete)
+        M = A - B @ K
+        scale = balancing(M) if balanced else np.ones(len(M))
+        squares, running = np.outer(scale, scale), Q - N @ K - K.T @ N.T + K.T @ R @ K
+        return lyapunov(M * scale / scale[:, None], running * squares, discrete) / squares
 
     solver = scipy.linalg.solve_discrete_are if discrete else scipy.linalg.solve_continuous_are
-    state_feedback = replace(plant, A=A, B=B, C=np.eye(plant.n))
-    for balanced in (True, False):
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            try:
-                K = gain(solver(A, B, Q, R, s=N if N.any() else None, balanced=balanced))
-                for step in range(30):
-                    better = gain(P := cost(K))
-                    tolerance = 1e-11 if step < 10 else 1e-7
-                    if np.linalg.norm(better - K) <= tolerance * np.linalg.norm(K) + 1e-300:
-                        if stabilises(state_feedback, -K):
-                            return K / scale, P / squares
-                        break
-                    K = better
-            except (np.linalg.LinAlgError, ValueError):
-                continue
+    K = gain(solver(A, B, Q, R, s=N if N.any() else None, balanced=balanced))[0]
+    for step in range(30):
+        better, noise = gain(P := cost(K))
+        size, change = np.linalg.norm(K), np.linalg.norm(better - K)
+        zero = step >= 10 and max(size, change) <= noise
+        if zero or change <= (1e-11 if step < 10 else 1e-7) * size:
+            drift = [A.T @ P @ A, -P] if discrete else [A.T @ P, P @ A]
+            terms = [*drift, Q, -((A.T @ P if discrete else P) @ B + N) @ K]
+            solved = np.linalg.norm(sum(terms)) <= 1e-6 * sum(map(np.linalg.norm, terms))
+            return (K, P) if solved else None
+        K = better
     return None

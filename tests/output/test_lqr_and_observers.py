@@ -1,4 +1,5 @@
 import dataclasses
+import json
 
 import numpy as np
 import pytest
@@ -46,6 +47,19 @@ def test_kalman_agrees_with_python_control(gaussian, dt):
     design = Kalman(W, V, G=G).design(plant)
     assert pytest.approx(L, rel=1e-7) == design.L
     assert pytest.approx(P, rel=1e-7) == design.P
+
+
+def test_a_gain_that_is_zero():
+    design = LQR().design(sb.StateSpace(np.eye(30, k=1), np.eye(30)[:, -1:], dt=1))
+    assert np.abs(design.K).max() < 1e-12
+    assert np.diag(design.P) == pytest.approx(np.arange(1, 31))
+
+
+@pytest.mark.parametrize("name", ["CTDSX 1.8", "CTDSX 3.3"])
+def test_badly_scaled_plants(public_plants, name):
+    entries = json.loads((public_plants / "slicot.json").read_text())
+    plant = next([entry[key] for key in "ABC"] for entry in entries if entry["name"] == name)
+    assert Kalman().design(tuple(plant)).verify().passed
 
 
 def test_a_free_input_is_deadbeat_in_discrete_time():
