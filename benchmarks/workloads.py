@@ -77,3 +77,9 @@ def chain(stages: int = 300, **options: Any) -> Array:
         loop[f"y{i}"] = sb.TransferFunction([50], [1, 50])(f"s{i}")
     run = sb.simulate(loop, 10, **options)
     return np.array([run[f"y{i}"][-1] for i in (1, stages // 2, stages)])
+
+
+def batch(problem: Saturated, starts: Array, **options: Any) -> Array:
+    from simblocks._batches import simulate_from
+    runs = simulate_from(problem.diagram(), 20, {"x": starts}, record=["x"], output_dt=20, **options)
+    return np.array([run["x"][-1] for run in runs])

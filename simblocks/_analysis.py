@@ -322,7 +322,8 @@ def _warn_of_corners(frozen: _Frozen, blocks: set[str], rows: list[Row]) -> None
         Z = np.tile(frozen.z, (2, 1))
         own = [owner == name for owner in owners]
         Z[:, model.mode_slots] = np.where(own, sides, guards.modes_of(arguments))
-        if not np.allclose(*(np.column_stack([program(z), jacobian(z)]) for z in Z), 1e-7, 1e-12):
+        above, below = (np.column_stack([program(z), jacobian(z)]) for z in Z)
+        if not np.allclose(above, below, 1e-7, 1e-12):
             warnings.warn(
                 f"Block {name!r} switches exactly at this operating point, so the result holds on "
                 "one side at most. Move the point, or replace the block for linearising.",

@@ -166,7 +166,7 @@ class Spec(metaclass=_Sealing):
     _error: ClassVar[type[Exception]] = ModelError
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(cls, init="__init__" not in vars(cls), eq=False, repr=False)  # type: ignore[call-overload]
+        dataclasses.dataclass(cls, init="__init__" not in vars(cls), eq=False, repr=False)
 
     def __post_init__(self) -> None:
         values = self.__dict__

@@ -224,7 +224,7 @@ class _Scalar(Elementwise, _Linear):
         if zeros > poles:
             self._refuse(
                 f"with {zeros} zeros and {poles} poles it is improper, and would differentiate "
-                "its input. Use the filtered PID(kp, ki, kd, filter) or Derivative, or add a fast pole."
+                "its input. Use the filtered PID or Derivative, or add a fast pole."
             )
 
 
@@ -286,7 +286,7 @@ class ZeroPoleGain(_Scalar, Sampled):
 
 
 class Derivative(_Scalar):
-    """The filtered derivative ``filter s / (s + filter)``. Simulink's differences the solver's steps.
+    """The filtered derivative ``filter s / (s + filter)``. Simulink's has no filter.
 
     Parameters
     ----------

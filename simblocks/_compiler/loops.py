@@ -10,7 +10,7 @@ from .._spec import Array
 from .._tracing.callbacks import Callback
 from .._tracing.graph import ONE, Graph, Op, Row, combine
 from .._tracing.program import Program, ancestors
-from .._tracing.traced import Traced, dense
+from .._tracing.traced import Traced, dense, lift
 from .tracer import Trace
 
 
@@ -73,7 +73,7 @@ def _solve_linear(graph: Graph, unknowns: list[int], rows: list[Row], path: str)
             "Check its signs, or put a block with a state, such as a lag or UnitDelay, into it."
         )
     rest = Traced(graph, [{a: w for a, w in row.items() if a not in index} for row in rows])
-    return (np.linalg.inv(I - L) @ rest).rows  # type: ignore[no-any-return]
+    return lift(graph, np.linalg.inv(I - L) @ rest).rows
 
 
 def _path(trace: Trace, torn: set[str]) -> str:

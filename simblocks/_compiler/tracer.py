@@ -141,8 +141,8 @@ class _Tracer:
             labels = graph.labels[first_label:]
             rows = self._held(flag, rows, self._before_first_tick(name, node))
             graph.labels[first_label:] = [  # a sampled block meets its limits only at its ticks
-                (*self._held(flag, [row], [0.0]), *rest)
-                for row, *rest in labels
+                (self._held(flag, [row], [0.0])[0], block, kind, entry)
+                for row, block, kind, entry in labels
                 if row.keys() - {ONE}
             ]
         self.result.signals[name] = rows

@@ -165,7 +165,7 @@ class Batch:
 
 
 def _single_roots(margins: Array, hulls: Array, band: Array) -> tuple[Array, Array]:
-    """Newton's method on all the columns, and which of them it settled: those with one clear root."""
+    """Newton's method on all the columns, and which it settled: those with one clear root."""
     negative = hulls < 0
     single = (hulls[0] > band) & (hulls[-1] < -band) & (negative[1:] >= negative[:-1]).all(axis=0)
     k, columns = negative.argmax(axis=0), np.arange(len(band))

@@ -47,7 +47,7 @@ def not_finite(model: Model, z: Array, block: str | None = None) -> BaseExceptio
         block, found = owners[bad[0]], values[bad[0]]
     return callback_failure(model, time, block) or SimulationError(
         f"Block {block!r} gives {'NaN' if np.isnan(found) else 'an infinity'} at t = {time:.10g}. "
-        "Look for a division by zero, a root or logarithm of a negative number, or an unstable loop.",
+        "Look for a division by zero, a root or log of a negative number, or an unstable loop.",
         time,
         block,
     )

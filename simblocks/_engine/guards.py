@@ -130,7 +130,8 @@ def first_fall(
     suspects = np.flatnonzero(below.any(axis=1))
     columns = parts, below.argmax(axis=1), guards, own, extra
     rows = zip(*(column[suspects].tolist() for column in columns), suspects.tolist(), strict=True)
-    found, first, falls = -1, 2.0, []
+    found, first = -1, 2.0
+    falls: list[tuple[float, int, float]] = []
     for part, _, guard, rounding, excuse, i in sorted(rows):
         if falls and part != found:
             break

@@ -95,7 +95,7 @@ class History:
             values[line.columns] = line.at_nodes(float(z[1]), float(z[1]))[0][0]
 
     def mark(self, z: Array, caused: bool) -> None:
-        """Send on the discontinuity of this instant. It is `caused` if it is not only an arrival."""
+        """Send on the discontinuity of this instant. It is `caused` if not just an arrival."""
         t, order = float(z[1]), 1 if caused else _SMOOTH_ENOUGH + 1
         exact = rational(t)
         while self.next <= t:

@@ -167,7 +167,7 @@ class Instants:
         """Fire the events whose conditions have become true, until none does."""
         if not self.triggers:
             return []
-        z, fired = state.z, []
+        z, fired = state.z, list[int]()
         considered = np.ones(len(self.triggers), bool) if only is None else only
         if not state.started:
             waiting = np.array([not trigger.when.at_start for trigger in self.triggers])

@@ -30,7 +30,7 @@ _WORTHWHILE = 150  # instants ahead, for which compiling the lane pays
 
 
 class Compiled:
-    """The lane's function. Its inputs are the time, the step, the agenda's row and extra numbers."""
+    """The lane's function. It takes the time, the step, the agenda's row and exp(A h) - I."""
 
     def __init__(
         self, model: Model, fields: Fields, agenda: Agenda, form: DenseForm | None
@@ -84,11 +84,11 @@ class Compiled:
         """For each row of inputs: z after the instant, and then the step's extra results."""
         buffer, start = self._buffer, z.copy()
         after, results = np.empty((_UNIT, len(z))), np.empty((len(inputs), self._results))
-        buffer.set_arg(0, memoryview(start))
-        buffer.set_res(0, memoryview(after))
+        buffer.set_arg(0, start.data)
+        buffer.set_res(0, after.data)
         for first in range(0, len(inputs), _UNIT):
-            buffer.set_arg(1, memoryview(inputs[first : first + _UNIT]))
-            buffer.set_res(1, memoryview(results[first : first + _UNIT]))
+            buffer.set_arg(1, inputs[first : first + _UNIT].data)
+            buffer.set_res(1, results[first : first + _UNIT].data)
             self._run()
             start[:] = after[-1]
         return results
@@ -231,7 +231,7 @@ class Lane:
         return self._valid(state, Pieces(edges, Z, rise), good)
 
     def _valid(self, state: State, pieces: Pieces, good: Array) -> Pieces:
-        """The pieces before the first instant at which a mode should have changed or an event fired."""
+        """The pieces before the first instant at which a mode or an event was due."""
         model, guards, Z = self._model, self._instants.guards, pieces.Z
         if not (np.isfinite(Z).all() and np.abs(pieces.rise).max(initial=0.0) < 1e150):
             good = (

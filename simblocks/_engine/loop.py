@@ -168,10 +168,10 @@ class Loop:
         if stepper.successor and plan.settings.method == "auto":
             self._choice = "stiff" if stepper.successor == "stiff" else plan.first_stepper
             self._streak, stepper.successor = 0, ""
-        return pieces  # type: ignore[no-any-return]
+        return pieces
 
     def _nudge(self, stop: float) -> Pieces:
-        """One tiny Euler step, over a jump in a user's function or a guard at the edge of a root."""
+        """One tiny Euler step, over a jump in a user's function or a guard under a root."""
         state, model = self.state, self._model
         field = self._plan.fields.of(state)
         z, self._stalls = state.z, self._stalls + 1

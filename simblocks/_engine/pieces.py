@@ -92,7 +92,7 @@ class Pieces:
         bounds = times.searchsorted(edges)
         bounds[-1] = len(times)
         counts = bounds[1:] - bounds[:-1]
-        length = max(1, len(times) // (4 * np.count_nonzero(counts)))
+        length = max(1, len(times) // (4 * int(np.count_nonzero(counts))))
         rows = (counts + (length - 1)) // length
         k = np.arange(len(counts)).repeat(rows)
         first = bounds[k] + length * (np.arange(len(k)) - (rows.cumsum() - rows)[k])

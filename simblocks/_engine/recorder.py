@@ -80,9 +80,10 @@ class Recorder:
         self.events: list[Event] = []
         self.taken = 0  # points of the grid
         # A signal that can be NaN is watched even if it is not recorded.
-        self._program = model.signals(*(model.info if model.can_fail else names))
-        shown = list(model.info if model.can_fail else names)
-        edges = [0, *itertools.accumulate(model.info[name].width for name in shown)]
+        shown = list(dict.fromkeys([*names, *(model.info if model.can_fail else ())]))
+        self._program = model.signals(*shown)
+        widths = (model.info[n].width if n in model.info else len(model.rows(n)) for n in shown)
+        edges = [0, *itertools.accumulate(widths)]
         places = dict(zip(shown, itertools.pairwise(edges), strict=True))
         self._rows = {n: a if b - a == 1 else slice(a, b) for n in names for a, b in [places[n]]}
         self._waiting: list[Pieces] = []
@@ -148,8 +149,8 @@ class Recorder:
 
 
 def event_table(events: list[Event]) -> Array:
-    """Events in order of time, each once. At one instant, what is left comes before what is entered."""
+    """Events in order of time, each once. At one instant, leaving comes before entering."""
     rows = sorted(set(events), key=lambda e: (e[0], not e[2].startswith("leave"), *e[1:]))
-    block, kind = (max([1, *(len(row[i]) for row in rows)]) for i in (1, 2))
+    block, kind = (max([1, *(len(str(row[i])) for row in rows)]) for i in (1, 2))
     fields = [("time", float), ("block", f"U{block}"), ("kind", f"U{kind}"), ("entry", int)]
     return np.array(rows, fields)

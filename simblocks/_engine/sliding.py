@@ -80,7 +80,7 @@ class Slide:
         return near + sum(share * change for share, change in zip(shares, changes, strict=True))
 
     def refresh(self, instants: "Instants", state: State, before: Array) -> None:
-        """After an event: keep the surfaces that still hold the run, and work out their far sides."""
+        """After an event: keep the surfaces that still hold, and work out their far sides."""
         model, z, slots = instants.model, state.z, instants.model.mode_slots
         values = model.settle(z)
         now, size = values[: instants.count], values[model.settle.width :][: instants.count]

@@ -30,7 +30,7 @@ class Switching:
         self.limit = math.inf  # of the next stretch
 
     def scan(self, state: State, pieces: Pieces, longest: float) -> Crossing | None:
-        """The first crossing. While sliding, guards are numbered side by side, and then the pushes."""
+        """The first crossing. In a slide, guards count side by side, and then the pushes."""
         model, guards = self._model, self._guards
         if not model.modes:
             return None

@@ -13,7 +13,7 @@ class Callback:
     """A function from a vector to `width` numbers.
 
     An exception becomes NaN and is kept in `failure`. A trial step that strays outside the
-    function's domain is then merely rejected, and the engine reports a failure that it cannot avoid.
+    function's domain is then merely rejected, and the engine reports an unavoidable one.
     """
 
     def __init__(self, function: Callable[[Array], Array], width: int, block: str) -> None:

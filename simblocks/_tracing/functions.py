@@ -136,7 +136,7 @@ class Equation:
         close = np.where(finite, np.abs(traced - wanted) <= 1e-10 * sizes, ~np.isfinite(traced))
         return bool(close.all() and finite.any())
 
-    def on(self, graph: Graph, args: Sequence[Traced | Unknown], width: int) -> Traced:
+    def on(self, graph: Graph, args: Sequence[Any], width: int) -> Traced:
         """Apply it to signals. `width` serves if the function could not be tried out."""
         if self.slow:
             rows = [row for arg in args for row in arg.rows]

@@ -17,7 +17,11 @@ from .._time import Times
 Row = dict[int, float]
 ONE, TIME = 0, 1
 
-SMOOTH = ["sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "exp", "expm1", "log", "log1p", "sqrt", "multiply", "divide", "power", "arctan2", "hypot"]  # fmt: skip
+SMOOTH = (
+    *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2", "hypot"),
+    *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
+    *("exp", "expm1", "log", "log1p", "sqrt", "multiply", "divide", "power"),
+)
 PARTIAL = set(SMOOTH) - {"sin", "cos", "tanh", "arctan", "arctan2", "arcsinh", "hypot"}
 """Operations that can make a NaN or an infinity out of finite numbers."""
 MODES = ("positive", "floor", "bin", "rising")

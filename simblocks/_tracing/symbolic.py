@@ -149,10 +149,10 @@ class Buffered:
         self.outputs = outputs or [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         for i, array in enumerate(self.inputs):
             if array.size:
-                self._buffer.set_arg(i, memoryview(array))  # type: ignore[arg-type]
+                self._buffer.set_arg(i, array.data)
         for i, array in enumerate(self.outputs):
             if array.size:
-                self._buffer.set_res(i, memoryview(array))  # type: ignore[arg-type]
+                self._buffer.set_res(i, array.data)
 
     def __call__(self, point: Array) -> Array:
         self.inputs[0][:] = point

@@ -96,7 +96,7 @@ class Traced(NDArrayOperatorsMixin):
     def __float__(self) -> float:
         self.refuse("a conversion to a plain number, as by math or SciPy")
 
-    __int__ = __index__ = __complex__ = __float__  # type: ignore[assignment]
+    __int__ = __index__ = __complex__ = __float__
 
     def __bool__(self) -> bool:
         if len(self.rows) != 1:

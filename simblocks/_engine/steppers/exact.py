@@ -74,6 +74,7 @@ def _sliding(form: DenseForm, A: Array, G: Array, z: Array, slide: Slide) -> Arr
         far = form.matrices(surface.far)[0]
         far[:, 0] += far[:, form.size - len(form.held) :] @ (surface.far - z)[form.held]
         D = far - A
+        D[np.abs(D) <= 1e-14 * np.abs(A).max(axis=1, keepdims=True)] = 0.0  # mere rounding
         i, j = np.unravel_index(np.abs(D).argmax(), D.shape)
         if not D[i, j] or not np.allclose(np.outer(D[:, j], D[i]) / D[i, j], D, 1e-12, 0):
             raise Unsuitable

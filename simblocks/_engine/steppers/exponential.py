@@ -40,7 +40,7 @@ class Exponential:
     """exp(A t), by its Taylor series on a step short enough for the fastest mode.
 
     Longer steps come from squaring. They serve once the fast modes have died away, which is
-    tested on each polynomial. All of it is held as exp(A t) - I, so that slow modes keep their digits.
+    tested on each polynomial. It is all held as exp(A t) - I, so slow modes keep their digits.
     """
 
     def __init__(self, A: Array, states: slice, horizon: float) -> None:
@@ -63,7 +63,7 @@ class Exponential:
         self._own = self.terms[:, states].reshape(TERMS + 1, -1)
         rise = (poly.from_powers(TERMS, DEGREE)[1:] @ self._own).reshape(-1, n).T
         self._levels = [Level(self.h, rise, [self.terms[:0:-1].sum(axis=0).T])]
-        self._scales: list[Array] = [np.zeros(0)]
+        self._scales = [np.zeros((n, states.stop - states.start))]  # the largest entries so far
 
     def part(self, y: Array, h: float) -> Array:
         """The Chebyshev coefficients of the states over a step of at most the basic length."""
@@ -87,7 +87,7 @@ class Exponential:
             own = N[:, self._states]
             rise = np.tensordot(poly.fitting(DEGREE)[1:], own, 1).reshape(-1, N.shape[1]).T
             self._levels.append(Level(2 * self._levels[-1].h, rise, [N[-1].T]))
-            self._scales.append(np.abs(own).max(axis=0).T)
+            self._scales.append(np.maximum(self._scales[-1], np.abs(own).max(axis=0).T))
         return self._levels[index]
 
     def follows(self, index: int, Y: Array, rtol: float) -> Array:
@@ -97,5 +97,5 @@ class Exponential:
             len(Y), 2, count
         )
         scale = np.abs(Y) @ self._scales[index] + np.abs(Y[:, self._states])
-        rounding = min(4e-15 + 2e-16 * 2.0**index, max(0.1 * rtol, 4e-15))  # squaring adds to it
+        rounding = min(1e-13 + 1e-14 * 2.0**index, max(0.1 * rtol, 1e-13))  # squaring adds to it
         return (tail.sum(axis=1) <= rounding * scale + 1e-300).all(axis=1)

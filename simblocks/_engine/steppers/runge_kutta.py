@@ -98,7 +98,7 @@ class RungeKutta:
         step.numbers[1] = self._settings.rtol
         y, numbers, out = step.y, step.numbers, step.out
         t, h, growth = state.t, self._h, 6.0
-        edges, rows = [t], []
+        edges, rows = [t], list[Array]()
         count = min(4 << min(streak, 6), max(4, 20_000 // (n + 1)))
         while t < stop and len(rows) < count:
             h = min(h, self.longest)

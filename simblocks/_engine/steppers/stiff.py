@@ -41,7 +41,7 @@ class Stiff:
 
             def rates(t: float, x: Array) -> Array:
                 z[1], z[states] = t, x
-                return A @ form.vector(z)  # type: ignore[no-any-return]
+                return A @ form.vector(z)
 
             jacobian: Any = self._prepared(A[:, states])
         else:
@@ -79,7 +79,7 @@ class Stiff:
         if not streak or solver is None or solver.t != state.t or solver.t_bound != stop:
             solver = self._solver = self._start(state, stop)
         solver.atol = 10 * state.tolerance(self._settings)
-        edges, values = [state.t], []
+        edges, values = [state.t], list[Any]()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a singular matrix, which only rejects the step
             while solver.status == "running" and len(values) < 2 << min(streak, 4):

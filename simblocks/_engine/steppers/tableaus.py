@@ -54,7 +54,7 @@ def slopes(
     """h times the slope at every stage, or at the first `used`, a column for each."""
     count = len(tableau.stages)
     if isinstance(y, np.ndarray):
-        K, columns = np.zeros((len(y), count)), tableau.stages.T
+        K, columns = np.zeros((len(y), count)), list(tableau.stages.T)
     else:
         K, columns = type(y)(y.numel(), count), _symbolic_columns(count)
     for i, column in enumerate(columns[:used]):

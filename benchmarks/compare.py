@@ -1,0 +1,116 @@
+"""Times simblocks beside its peers on the same problems: `python benchmarks/compare.py`.
+
+A time is building the model plus running it, the best of several tries after one to warm up, on
+one core. Peers that are not installed are left out; `pip install ".[peers]"` brings them all.
+"""
+
+import argparse
+import os
+import platform
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import numpy as np
+import peers
+import workloads
+
+import simblocks as sb
+
+Contenders = dict[str, Callable[[], Any]]
+
+
+def measure(run: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]:
+    """The best time within a budget of seconds, and the result."""
+    times: list[float] = []
+    while sum(times) < budget or (len(times) < 3 and times[0] < 5):
+        start = time.perf_counter()
+        result = run()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def ours(run: Callable[..., Any], signal: str, folder: Path) -> Contenders:
+    checks = [sb.checks.Within(signal, -100, 100)]
+    return {
+        "simblocks": run,
+        "simblocks, with a check": partial(run, checks=checks),
+        "simblocks, with a log": partial(run, log=folder / "run.h5"),
+    }
+
+
+def problems(folder: Path, slow: bool) -> Iterator[tuple[str, Any, Contenders]]:
+    """Each problem's name, its right answer, and who takes part."""
+    column = workloads.column()
+    others = {
+        "Drake": peers.drake_saturated,
+        "SciPy by hand": peers.scipy_saturated,
+        "PathSim": peers.pathsim_saturated,
+        "python-control": peers.control_saturated,
+    }
+    contenders = ours(partial(workloads.saturated, column), "x", folder)
+    yield "saturated", workloads.COLUMN_END, contenders | {n: partial(f, column) for n, f in others.items()}
+
+    contenders = ours(workloads.sampled, "x", folder) | {"Drake": peers.drake_sampled}
+    contenders |= {"NumPy by hand": peers.scipy_sampled, "PathSim": peers.pathsim_sampled}
+    yield "sampled", workloads.PENDULUM_END, contenders
+
+    contenders = ours(workloads.chain, "y300", folder) | {"Drake": peers.drake_chain}
+    contenders |= {"SciPy by hand": peers.scipy_chain} | ({"PathSim": peers.pathsim_chain} if slow else {})
+    yield "chain", workloads.CHAIN_END, contenders
+
+    starts = np.random.default_rng(0).uniform(-1, 1, (1000, 5))
+    batch = partial(workloads.batch, column, starts)
+    contenders = {
+        "simblocks": batch,
+        "simblocks, with a check": partial(batch, checks=[sb.checks.Within("x", -100, 100)]),
+        "SciPy by hand": lambda: [peers.scipy_saturated(column._replace(x0=x)) for x in starts],
+    }
+    yield "batch", None, contenders
+
+    large = workloads.dense(500)
+    others = {"simblocks": workloads.saturated, "SciPy by hand": peers.scipy_saturated}
+    yield "dense", None, {name: partial(run, large) for name, run in others.items()}
+
+    for n in (3, 8, 16):
+        plant = workloads.dense(n, seed=n)
+        others = {"simblocks": workloads.saturated, "Drake": peers.drake_saturated}
+        yield f"random-{n}", None, {name: partial(run, plant) for name, run in others.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="the problems to run; by default all")
+    parser.add_argument("--slow", action="store_true", help="also PathSim on the chain: minutes")
+    arguments = parser.parse_args()
+    print(platform.platform(), "Python", platform.python_version())
+    for package in ("numpy", "scipy", "casadi", "drake", "pathsim", "control"):
+        try:
+            print(f"{package} {version(package)}", end="; ")
+        except PackageNotFoundError:
+            print(f"no {package}", end="; ")
+    print("\n\n| Problem | Package | Time (ms) | Against simblocks | Error |\n|---|---|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder:
+        for problem, answer, contenders in problems(Path(folder), arguments.slow):
+            if arguments.names and problem not in arguments.names:
+                continue
+            base = None
+            for name, run in contenders.items():
+                try:
+                    seconds, result = measure(run)
+                except ImportError:
+                    continue
+                base = base or (seconds, result)  # with no reference, the error is the difference
+                error = np.abs(np.subtract(result, base[1] if answer is None else answer)).max()
+                shown = f"{error:.0e}" if error else ""
+                print(f"| {problem} | {name} | {1e3 * seconds:.1f} | {seconds / base[0]:.2f} | {shown} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
