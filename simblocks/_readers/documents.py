@@ -122,6 +122,7 @@ class _Composer:
         self.reach(node, depth)
         if kind == "ScalarEvent":
             node.value, node.quoted = event.value, event.style is not None
+            self.count += len(event.value) // 10  # long text may spell a matrix
         elif kind == "SequenceStartEvent":
             self.sequence(event, node, depth)
         else:
@@ -208,6 +209,7 @@ def parse_yaml(text: str, file: str) -> Node:
     """The one document in `text`."""
     from ruamel.yaml import YAML, YAMLError
 
+    text = text.replace("\xa0", " ")  # as pasted from a web page
     text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))  # the parser dislikes tabs
     events = YAML(typ="safe", pure=True).parse(text)
     composer = _Composer(text, file, events)

@@ -1,6 +1,7 @@
 """The variables of MATLAB and NumPy files, by name. A field of a struct is ``struct.field``."""
 
 import io
+import math
 import struct
 import warnings
 import zipfile
@@ -19,6 +20,9 @@ Variables = Iterator[tuple[str, Any]]
 _NUMERIC = {"double", "single", "logical"} | {
     f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)
 }
+# The codes of MATLAB's "MAT-File Format": types of elements, and classes of arrays.
+_MATRIX, _COMPRESSED, _DATA_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_SPARSE, _CONTAINERS = 5, {1, 2, 3, 16, 17}
 
 
 @dataclass(frozen=True)
@@ -70,25 +74,60 @@ def _npz(data: bytes, name: str) -> Variables:
             yield from _flattened(key, value, 0)
 
 
-def _unpacked_size(data: bytes) -> int:
-    """The size of a version 5 file with its variables inflated, counted just past the limit."""
-    order = {b"IM": "<", b"MI": ">"}.get(data[126:128])
-    position, total = 128, 0
-    while order and position + 8 <= len(data) and total <= limits.UNPACKED_BYTES:
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and contents of each element in a stretch of a version 5 file."""
+    position = 0
+    while position < len(data):
         kind, size = struct.unpack_from(order + "II", data, position)
-        packed = data[position + 8 : position + 8 + size]
-        if kind == 15:  # compressed; it begins with the size of what it holds
-            size_inside = zlib.decompressobj().decompress(packed, 8)[4:]
-            total += struct.unpack(order + "I", size_inside)[0]
-        position += 8 + size
-    return total
+        start, step = position + 8, 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        if kind >> 16:  # up to four bytes, packed into the tag
+            kind, size, start, step = kind & 0xFFFF, kind >> 16, position + 4, 8
+        if start + size > min(len(data), position + step):
+            raise ValueError("it is cut short")
+        yield kind, data[start : start + size]
+        position += step
+
+
+def _inspect_matrix(data: memoryview, order: str, depth: int = 0) -> None:
+    parts = list(_elements(data, order))
+    if not parts:
+        return
+    flags = struct.unpack_from(order + "I", parts[0][1])[0]
+    kind, inner = flags & 0xFF, [body for code, body in parts if code == _MATRIX]
+    if kind in _CONTAINERS:
+        count = math.prod(np.frombuffer(parts[1][1], order + "i4").tolist()) if kind <= 3 else 0
+        whole = count <= max(len(inner), 10**6) and (kind > 3 or len(inner) % max(count, 1) == 0)
+    else:
+        needed = 4 + 2 * (kind == _SPARSE) + bool(flags & 0x800)  # the flag of complex values
+        whole = len(parts) == needed and not inner and len(parts[1][1]) >= 8
+    known = all(code in _DATA_TYPES or code == _MATRIX for code, _ in parts)
+    if not (whole and known) or len(parts[0][1]) != 8 or depth > limits.NESTING:
+        raise ValueError("a variable is malformed")
+    for body in inner:
+        _inspect_matrix(body, order, depth + 1)
+
+
+def _inspect(data: bytes, name: str) -> None:
+    """Refuse a version 5 file that is too large or malformed, since SciPy may crash on it."""
+    order, room = "<" if data[126:128] == b"IM" else ">", limits.UNPACKED_BYTES
+    for kind, body in _elements(memoryview(data)[128:], order):
+        if kind == _COMPRESSED:
+            size = struct.unpack(order + "II", zlib.decompressobj().decompress(body, 8))[1]
+            if (room := room - size) < 0:
+                raise _too_large(name)
+            unpacked = zlib.decompressobj().decompress(body, 8 + size)
+            kind, body = next(_elements(memoryview(unpacked), order))
+        if kind == _MATRIX:
+            _inspect_matrix(body, order)
 
 
 def _mat(data: bytes, name: str) -> Variables:
     from scipy.io import loadmat
 
-    if _unpacked_size(data) > limits.UNPACKED_BYTES:
-        raise _too_large(name)
+    if data[126:128] in (b"IM", b"MI") and 0 not in data[:4]:
+        _inspect(data, name)
+    elif 0 not in data[:4]:  # version 4 has no header, and starts with a small number
+        raise ValueError("it has no header")
     for key, value in loadmat(io.BytesIO(data)).items():
         if type(value).__name__ == "MatlabOpaque":
             first, _, kind, *_ = (v.decode() if isinstance(v, bytes) else v for v in value[0])
@@ -103,6 +142,8 @@ def _flattened(key: str, value: Any, depth: int) -> Variables:
     if hasattr(value, "toarray"):
         value = value.tocsc()
         value.check_format(full_check=True)
+        if (np.diff(value.indptr) < 0).any():  # not checked above if the last one is 0
+            raise ValueError("a sparse matrix is malformed")
         yield key, value
     elif not isinstance(value, np.ndarray):
         yield key, value if isinstance(value, Unusable) else Unusable("not a matrix")

@@ -71,22 +71,20 @@ def _tokens(text: str) -> list[str]:
 
 def parse_value(text: str, names: Names) -> Any:
     """The number or array that `text` spells."""
-    value = _value(_tokens(re.sub(r"%.*", "", text) if "\n" in text else text), names, 0)
+    value = _value(_tokens(re.sub(r"%.*", "", text) if "\n" in text else text), names)
     return np.array(value) if isinstance(value, _Either) else value
 
 
-def _value(tokens: list[str], names: Names, depth: int) -> Any:
+def _value(tokens: list[str], names: Names) -> Any:
     text = "".join(tokens).strip()
     if _LITERAL.fullmatch(text):
         return _literal(text)
-    if depth > limits.NESTING:
-        raise ModelError(f"brackets are nested more than {limits.NESTING} deep, the limit.")
     if text.startswith("["):
         words = [k for k, token in enumerate(tokens) if not token.isspace() and token != ";"]
         transposed = tokens[words[-1]] == "'"
         last = words[-1 - transposed]
         if _closing(tokens, words[0]) == last:
-            matrix = _matrix(_rows(tokens[words[0] + 1 : last]), names, depth + 1)
+            matrix = _matrix(_rows(tokens[words[0] + 1 : last]), names)
             return np.atleast_2d(matrix).conj().T if transposed else matrix
     if len(text) > LONGEST:
         raise ModelError(f"a formula may have {LONGEST:,} characters at most.")
@@ -109,6 +107,8 @@ def _closing(tokens: list[str], opening: int) -> int:
     depth = 0
     for k in range(opening, len(tokens)):
         depth += (tokens[k] == "[") - (tokens[k] == "]")
+        if depth > limits.NESTING:
+            raise ModelError(f"brackets are nested more than {limits.NESTING} deep, the limit.")
         if not depth:
             return k
     raise ModelError(f"a [ is never closed in {''.join(tokens)!r:.60}.")
@@ -164,8 +164,8 @@ def _commas_between_lists(row: list[list[str]], tokens: list[str]) -> bool:
     return listed and ";" not in tokens and re.search(r"\]\s*,", "".join(tokens)) is not None
 
 
-def _matrix(rows: list[list[list[str]]], names: Names, depth: int) -> Any:
-    values = [_spread([_value(entry, names, depth) for entry in row]) for row in rows]
+def _matrix(rows: list[list[list[str]]], names: Names) -> Any:
+    values = [_spread([_value(entry, names) for entry in row]) for row in rows]
     _require_numbers([value for row in values for value in row])
     if len(values) <= 1:
         row = values[0] if values else []
@@ -232,6 +232,9 @@ def _scalar(text: str, names: Names) -> Any:
 
 
 def _evaluated(formula: str, used: Names) -> Any:
+    shapes = [(1, 1, *np.shape(one))[-2:] for one in used.values()]
+    if math.prod(max(sizes) for sizes in zip(*shapes, strict=True)) > limits.MATRIX_ENTRIES:
+        raise ModelError(f"a matrix may have {limits.MATRIX_ENTRIES:,} entries at most.")
     value = np.asarray(evaluate(formula, used))
     _require_numbers([value])
     given = "inf" in formula or not all(np.isfinite(one).all() for one in used.values())

@@ -22,6 +22,7 @@ _NOT_TEXT = (
     (b"MATLAB 7.3 MAT", "a MATLAB file, not text. Name it under plants in a scenario"),
     (b"\x1f\x8b", "compressed with gzip. Unpack it first"),
 )
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -77,11 +78,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if known:
             raise ModelError(f"{name}, line {line}: not valid {known}. Save it as UTF-8.") from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
         if "\0" not in text.rstrip("\0"):
             warnings.warn(
-                f"{name}, line {line} is not UTF-8, so the file was read as Windows-1252. Numbers "
-                "are not affected. If a name or a unit looks wrong, save the file as UTF-8.",
+                f"{name}, line {line} is not UTF-8, so such bytes were read as Windows-1252. "
+                "Numbers are not affected. If a name or a unit looks wrong, save it as UTF-8.",
                 stacklevel=2,
             )
     text = text.lstrip("\ufeff").rstrip("\0\x1a")  # instruments pad, and DOS marks the end

@@ -110,6 +110,13 @@ def packed_claim(size):
     return b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(body)) + body
 
 
+def with_an_unknown_data_type(path):
+    scipy.io.savemat(path, PLANT)
+    path.write_bytes(
+        path.read_bytes().replace(struct.pack("<II", 9, 32), struct.pack("<II", 8, 32))
+    )
+
+
 HUGE = {"A": scipy.sparse.eye(6000, format="csc"), "B": np.ones((6000, 1))}
 
 
@@ -129,6 +136,7 @@ HUGE = {"A": scipy.sparse.eye(6000, format="csc"), "B": np.ones((6000, 1))}
         ("p.mat", lambda p: p.write_bytes(packed_claim(2**31)), "unpacks to more than 800 MB"),
         ("p.mat", lambda p: scipy.io.savemat(p, HUGE), "limit is 5,000 states"),
         ("p.mat", lambda p: scipy.io.savemat(p, PLANT | {"A": A * 1j}), "real numbers"),
+        ("p.mat", with_an_unknown_data_type, "damaged"),
         ("p.txt", lambda p: p.write_text("1"), "ends in .yaml"),
     ],
 )

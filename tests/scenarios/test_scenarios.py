@@ -144,6 +144,12 @@ def test_encodings_and_line_ends(load, encoding, end):
     assert scenario.plants["cart"].A.tolist() == [[0, 1], [0, 0]]
 
 
+def test_pasted_spaces_and_a_stray_byte(load):
+    text = ("title: θ\n" + CART).replace("  ", "\xa0\xa0").encode() + b"# caf\xe9"
+    with pytest.warns(UserWarning, match="line 14 is not UTF-8"):
+        assert (load(text).title, load(text).parameters["p"]) == ("θ", 3)
+
+
 BOMB = "".join(f"a{k + 1}: &a{k + 1} [{', '.join([f'*a{k}'] * 9)}]\n" for k in range(12))
 DEEP = "".join(f"a{k + 1}: &a{k + 1} [[[[[*a{k}]]]]]\n" for k in range(50))
 
