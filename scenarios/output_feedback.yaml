@@ -11,7 +11,7 @@ diagram:
   u: {design: law, inputs: y}
   y_paper: {block: StateSpace, plant: rig, x0: [0.1, 0, 0.1, 0], inputs: u_paper}
   u_paper: {block: Gain, k: rig.F_paper, inputs: y_paper}
-simulate: {t_end: 30, output_dt: 0.3}
+simulate: {t_end: 60, output_dt: 0.3}
 checks:
   - {claims: law}
   - {check: Converges, signal: y_paper}

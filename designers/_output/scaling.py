@@ -73,6 +73,8 @@ def scaled(plant: Plant, decay: float) -> Scaled:
         links[n, :n] = np.linalg.norm(_unit_columns((C * states).T)[0], axis=1)
         np.fill_diagonal(links, 0.0)
         states = states * balancing(links)[:n]
+    if states.max() <= 16 * states.min():  # the user's units will do, and they mean something
+        states = np.ones(n)
     A, B, C = A * states / states[:, None], B / states[:, None], C * states
     if plant.dt is None:
         speed, shift = _pace(A), decay
