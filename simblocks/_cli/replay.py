@@ -59,6 +59,11 @@ def _repeat(logged: "Run", name: str, log: str | Path) -> "Run":
     if logged._obstacle or logged._diagram is None:
         raise ModelError(f"{name} cannot be replayed. {logged._obstacle or 'It holds no diagram.'}")
     settings = dict(logged.settings)
+    if settings.pop("driven", False):
+        raise ModelError(
+            f"{name} cannot be replayed: a program stepped it through a Simulator, and gave it "
+            "inputs that are not part of the diagram."
+        )
     if "t_end" not in settings or set(settings) - set(settings_keys()):
         raise ModelError(f"{name} cannot be replayed: its settings are not those of simulate.")
     try:
@@ -85,6 +90,11 @@ def _compare(logged: "Run", again: "Run", atol: float, rtol: float) -> "Comparis
     if not logged.complete and len(logged._time):
         end = float(logged._time[len(logged._time) - 1])
     comparison = compare(logged, again, atol, rtol, end=end, strict=True)
+    if logged.complete and comparison.interpolated and logged.settings.get("output_dt") is None:
+        raise ModelError(
+            "The log cannot be replayed: its samples lie where a program stopped a Simulator, "
+            "and not on a grid. Give the Simulator an output_dt."
+        )
     if logged.complete and len(logged.events) != len(again.events) and not (atol or rtol):
         counts = f"{len(logged.events)} events, and the replay {len(again.events)}"
         comparison.problems.append(f"The log has {counts}.")

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NoReturn
@@ -10,7 +10,7 @@ from typing import NoReturn
 from .._errors import ModelError
 from .cells import is_reading, is_time_name, name_and_unit, seconds_in
 
-Row = tuple[int, list[str]]
+Row = tuple[int, Sequence[str]]
 """A line's number and its cells."""
 
 _PROBE = 40  # the lines at the end of a file from which its layout is judged
@@ -57,10 +57,10 @@ def _rows(lines: list[str], delimiter: str, file: str, first: int = 0) -> Iterat
         while cells and not cells[-1].strip():
             cells.pop()
         if cells:
-            yield number, cells
+            yield number, tuple(cells)  # which the garbage collector need not visit
 
 
-def _readings(cells: list[str]) -> list[int]:
+def _readings(cells: Sequence[str]) -> list[int]:
     return [k for k, cell in enumerate(cells) if is_reading(cell)]
 
 
@@ -83,7 +83,7 @@ def _delimiter(probe: list[str], file: str, least: int) -> str:
     return next(d for d, found in scores.items() if found > best / 2 or found == best)
 
 
-def _is_units(cells: list[str], first: int) -> bool:
+def _is_units(cells: Sequence[str], first: int) -> bool:
     bracketed = all(not name_and_unit(cell)[0] for cell in cells)
     return bracketed or any(seconds_in(cell.strip(" ([)]")) for cell in cells[: first + 1])
 
@@ -188,13 +188,12 @@ def read_table(text: str, file: str, delimiter: str | None, skip: int, least: in
                 "If the commas are decimal commas, save the file with semicolons between cells. "
                 f"If there is no header, give skip: {body[0][0] - 1}."
             )
-        cells += [""] * (width - len(cells))
     names, units = ([*part, *[""] * width][:width] for part in (names, units))
-    columns = list(zip(*(cells for _, cells in body), strict=True))
+    columns = [tuple([c[k] if k < len(c) else "" for _, c in body]) for k in range(width)]
     return Table(file, delimiter, names, units, columns, [number for number, _ in body], doubts)
 
 
-def _is_footer(cells: list[str], first: int) -> bool:
+def _is_footer(cells: Sequence[str], first: int) -> bool:
     """Whether this is a line such as ``Total;12.5``, with words where a time belongs."""
     lead = next(cell.strip() for cell in cells if cell.strip())
     words = re.match(r"[\W_]*([^\W\d_]{2}|$)", lead[:200]) and lead.lower() not in ("nan", "inf")

@@ -171,6 +171,8 @@ class Outline:
         if takes_plant(cls):
             own.append("plant")
         if takes_plant(cls) and "plant" in node.value:
+            if "dt" in node.value:  # it would make continuous matrices discrete as they are
+                node.value["dt"].refuse("dt belongs to the plant. To sample it, use discretize.")
             plant = _one_of(node.value["plant"], self._plant_names, "plant")
             return Call(cls, self._arguments(node, keys_of(cls), own, ROLES), node, plant)
         return Call(cls, self._arguments(node, keys_of(cls), own), node)

@@ -55,6 +55,17 @@ def blaming(node: Node) -> Iterator[None]:
         keys.get(named[1] if named else "", node).refuse(str(error))
 
 
+@contextmanager
+def locating(node: Node) -> Iterator[None]:
+    """Give a designer's error the place of `node`, and keep its type: it is not bad input."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"{node.place}: {error}",)
+        vars(error)["placed"] = True
+        raise
+
+
 @dataclass
 class Loose(Recipe):
     """A scalar for an argument of no declared type: a number, a formula, a flag or a word."""

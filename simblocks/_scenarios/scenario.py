@@ -22,7 +22,7 @@ from .._spec import number
 from ..checks import Check, Verdict
 from .keys import keys_of
 from .outline import Outline
-from .recipes import Call, Claims, Verify, blaming, cook
+from .recipes import Call, Claims, Verify, blaming, cook, locating
 from .scope import Scope
 
 
@@ -202,7 +202,7 @@ class Scenario:
                     self._scope.design(recipe.design),
                     cook(recipe.options, self._scope),
                 )
-                with blaming(recipe.node):
+                with locating(recipe.node):
                     result = design.verify(**options)
                 verdicts += [
                     dataclasses.replace(v, check=f"verify {recipe.design}: {v.check}", signal="")

@@ -12,7 +12,7 @@ from .._errors import ModelError, nearest
 from .._readers import limits
 from .._readers.documents import Node
 from .._readers.plants import ROLES, state_space
-from .recipes import Loose, blaming, cook
+from .recipes import Loose, blaming, cook, locating
 
 if TYPE_CHECKING:
     from .outline import Outline
@@ -124,12 +124,8 @@ class Scope(Mapping[str, Any]):
         designer, plant = self.designer(name)
         key = hashlib.sha256(repr(_bytes(describe([designer, plant]))).encode()).digest()
         if key not in self._designed:
-            try:
+            with locating(self._designs[name][0].node):
                 self._designed[key] = designer.design(plant)
-            except ValueError as error:
-                error.args = (f"{self._designs[name][0].node.place}: {error}",)
-                vars(error)["placed"] = True
-                raise
         self._designed[key] = self._designed.pop(key)
         if len(self._designed) > _DESIGNS_KEPT:
             del self._designed[next(iter(self._designed))]

@@ -188,6 +188,21 @@ def test_a_failed_run_replays_as_far_as_it_got(cli):
     assert code == 0 and "incomplete" in text and "fails at t = " in text
 
 
+def test_the_log_of_a_verification_replays(cli):
+    sb.load_scenario("cart.yaml").designs["law"].verify(log="proof.h5")
+    assert cli("replay", "proof.h5", "--json")[1]["largest_difference"] == 0
+
+
+@pytest.mark.parametrize(("inputs", "reason"), [({"u": 2}, "inputs"), ({}, "output_dt")])
+def test_a_log_that_a_program_stepped_says_why_it_cannot_replay(cli, inputs, reason):
+    simulator = sb.Simulator(sb.Diagram(u=sb.Input(1), x=sb.Integrator()("u")), log="a.h5")
+    simulator.advance(0.1, inputs)
+    simulator.advance(0.2)
+    simulator.finish()
+    code, text = cli("replay", "a.h5")
+    assert code == 2 and reason in text
+
+
 def test_a_log_with_python_functions_says_why_it_cannot_replay_but_is_drawn(cli):
     sb.simulate(sb.Diagram(t=sb.Clock(), wave=sb.Function(np.sin)("t")), 1, log="a.h5")
     code, text = cli("replay", "a.h5")

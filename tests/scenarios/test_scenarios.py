@@ -85,6 +85,19 @@ def test_parameters_are_overridden(load, value):
     assert load(LAG, tau=value).run()["y"][-1] == pytest.approx(1 - np.exp(-1))
 
 
+def test_a_parameter_holds_a_choice(load):
+    text = LAG.replace("{tau: 2}", "{tau: 2, edge: rising}")
+    text = text.replace("Step", "Crossing, direction: edge, inputs: y")
+    assert load(text, edge="falling").diagram["r"].block.direction == "falling"
+    with pytest.raises(sb.ModelError, match=r"line 4, diagram\.r\.direction.*'up'"):
+        load(text, edge="up").run()
+
+
+def test_the_manual_opens_with_a_scenario_that_passes(load):
+    manual = (FORMAT_1.parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    assert load(manual.split("```yaml")[1].split("```")[0]).run().passed
+
+
 def test_only_the_designs_that_change_are_repeated(load):
     scenario = load(CART)
     law = scenario.designs["law"]
@@ -183,6 +196,7 @@ MISTAKES = [
     (LAG, "{tau: 2}", "!!python/object/apply:os.getcwd []", "line 2.*tag"),
     (CART, "plant: cart, p", "plant: kart, p", "line 6.*Did you mean 'cart'"),
     (CART, "[0 1; 0 0]", "[0 1 0; 0 0 1]", "line 4, plants.cart.A: .*square"),
+    (CART, "x0: [start, 0]", "dt: 0.1", "line 8, diagram.x.dt: .*discretize"),
     (CART, "B1:", "Ts:", "line 4.*unknown key 'Ts'"),
     (CART, "A: [0 1; 0 0]", "file: gone.mat", "line 4.*no file"),
     (CART, "[-p, -p]", "[-1+j, -2]", "line 6, designs.law.poles: .*conjugate"),
