@@ -264,7 +264,7 @@ def _in_python(text: str, names: Names) -> tuple[str, dict[str, Any]]:
                 raise ModelError(f"{word} is the text {value!r:.60}, not a number.")
             _require_numbers([value])
             word = word.replace(".", "__") + "_" * keyword.iskeyword(word)
-            used[word] = value
+            used[word] = value + 0.0  # a long seed is an int, which NumPy cannot hold
         elif word in _WORDS:
             word = _WORDS[word]
         elif word.replace(".", "").isidentifier() and following != ["("]:

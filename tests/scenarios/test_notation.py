@@ -12,7 +12,14 @@ import simblocks as sb
 from simblocks._readers.documents import parse_yaml
 from simblocks._readers.notation import numeric
 
-NAMES = {"a": 2.0, "b": 3.0, "lambda": 0.5, "M": np.eye(2), "v": np.array([1.0, 2.0])}
+NAMES = {
+    "a": 2.0,
+    "b": 3.0,
+    "lambda": 0.5,
+    "seed": 2**100,
+    "M": np.eye(2),
+    "v": np.array([1.0, 2.0]),
+}
 SQUARE = [[0, 1], [-2, -3]]
 
 
@@ -33,6 +40,7 @@ def value_of(text):
         ("[-.inf, inf, -Inf]", [-np.inf, np.inf, -np.inf]),
         ("2*pi/a", np.pi),
         ("-a^2", -4),
+        ("seed / 2", 2.0**99),
         ("2*lambda", 1),
         ("[max(a, b), 1/4]", [3, 0.25]),
         ("[-1+1j, -1-1j]", [-1 + 1j, -1 - 1j]),
