@@ -59,6 +59,7 @@ from ._run import Run
 from ._scenarios import Scenario, load_scenario, save_scenario
 from ._simulation import simulate
 from ._simulator import Simulator
+from ._sweeps import Sweep, load_sweep, sweep
 
 __all__ = [
     "FIR",
@@ -120,6 +121,7 @@ __all__ = [
     "Stop",
     "Subsystem",
     "Sum",
+    "Sweep",
     "Switch",
     "TransferFunction",
     "UnitDelay",
@@ -130,9 +132,11 @@ __all__ = [
     "linearize",
     "load",
     "load_scenario",
+    "load_sweep",
     "read_plant",
     "read_signal",
     "save_scenario",
     "simulate",
+    "sweep",
     "trim",
 ]

@@ -1,0 +1,157 @@
+"""What ``show``, ``plot``, ``report`` and ``replay`` do when their file is a sweep."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._errors import ModelError
+from .._files import replacing
+from .._reports import sweep as reports
+from .._spec import convert, non_negative
+from .._sweeps import Sweep, load_sweep
+from .._sweeps.result import gist
+from .._sweeps.storage import is_sweep
+from .._tables import printable, table, verdict_table
+from .exits import CHECK_FAILED, PASSED, complain
+from .output import print_json
+from .scenario_options import load, refuse_overwriting
+
+_MOST_ROWS, _MOST_ERRORS = 40, 10
+_FOR_LOGS = {"start": "--from", "end": "--to", "at": "--at", "phase": "--phase"}
+_FOR_SWEEPS = {"over": "--over", "run": "--run", "scenario": "--scenario"}
+_ROUNDING = 1e-8  # a run in a vectorised batch rounds differently from the same run alone
+
+
+def add_options(command: str, parser: argparse.ArgumentParser) -> None:
+    """Give a command on logs its options for sweeps."""
+    if command in ("plot", "report"):
+        purpose = "of a sweep: the two parameters of the pass and fail map, or one for its margins"
+        parser.add_argument("--over", nargs="+", default=[], metavar="NAME", help=purpose)
+    if command == "replay":
+        parser.add_argument(
+            "--run", type=int, metavar="N", help="of a sweep: which run; by default, the worst"
+        )
+        parser.add_argument(
+            "--scenario", metavar="FILE", help="of a sweep: the scenario, if that run needs it"
+        )
+
+
+def handled(command: str, options: argparse.Namespace) -> int | None:
+    """Run the command and return its exit code if its file is a sweep; else return None."""
+    paths = options.logs if command == "plot" else [options.log]
+    sweeps = list(filter(is_sweep, paths))
+    for key, option in (_FOR_LOGS if sweeps else _FOR_SWEEPS).items():
+        if (value := vars(options).get(key)) is not False and value not in (None, []):
+            if not sweeps:
+                load_sweep(paths[0])  # it says what the file is
+            raise ModelError(
+                f"{option} is for one run, and {sweeps[0]} is a sweep. Pull a run out with: "
+                f"simblocks replay {sweeps[0]} --run N -o run.h5"
+            )
+    if not sweeps:
+        return None
+    if len(paths) > 1:
+        raise ModelError(f"{sweeps[0]} is a sweep, which is plotted alone.")
+    return _COMMANDS[command](load_sweep(paths[0]), paths[0], options)
+
+
+def summary(sweep: Sweep) -> dict[str, Any]:
+    """The outcome, for ``--json``."""
+    facts, worst = sweep._summary, sweep.worst
+    kinds = ("passed", "failed", "broke_down", "not_run")
+    return {
+        "title": sweep.title,
+        "runs": len(sweep),
+        "passed": sweep.passed,
+        "pass_rate": sweep.pass_rate,
+        "counts": dict(zip(kinds, facts.statuses, strict=True)),
+        "worst": None if worst is None else {"run": worst, "parameters": sweep._values(worst)},
+        "checks": [
+            {"pass_rate": passed / len(sweep), "run": run if run >= 0 else None, "worst": verdict}
+            for verdict, passed, run in zip(
+                facts.verdicts, facts.passed, facts.worst_runs, strict=True
+            )
+        ],
+    }
+
+
+def _show(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
+    envelopes = reports.envelope_rows(sweep, options.signals)
+    if options.json:
+        keys = [word.replace(" ", "_") for word in reports.ENVELOPE_HEADER]
+        more: dict[str, Any] = {
+            "signals": [dict(zip(keys, row, strict=True)) for row in envelopes],
+            "errors": sweep.errors,
+            "provenance": sweep._provenance,
+        }
+        if options.all:
+            more |= {name: getattr(sweep, name) for name in ("parameters", "passes", "margins")}
+        print_json(summary(sweep) | more)
+        return PASSED
+    parameters = reports.parameter_rows(sweep)
+    errors = reports.error_rows(sweep, None if options.all else _MOST_ERRORS)
+    sections = [str(sweep)]
+    for header, rows, count in (
+        (reports.PARAMETER_HEADER, parameters, len(parameters)),
+        (reports.ENVELOPE_HEADER, envelopes, len(envelopes)),
+        (reports.ERROR_HEADER, errors, int(sweep._summary.statuses[2:].sum())),
+    ):
+        if shown := rows if options.all else rows[:_MOST_ROWS]:
+            rest = f"\n... and {count - len(shown):,} more; --all lists them"
+            sections.append(table(header, shown) + rest * (count > len(shown)))
+    sections.append(table(("Provenance", ""), reports.provenance_rows(sweep)))
+    print("\n\n".join(sections))
+    return PASSED
+
+
+def _plot(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
+    from .._plots.canvas import has_window
+
+    refuse_overwriting([path], options.output)
+    if not options.output and not has_window():
+        raise ModelError("There is no display for a window. Name a file, as in -o sweep.png.")
+    sweep.plot(*options.signals, over=options.over, path=options.output)
+    if options.output:
+        print(printable(f"Wrote {options.output}."))
+    return PASSED
+
+
+def _report(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
+    output = options.output or Path(path).with_suffix(".html")
+    refuse_overwriting([path], output)
+    with replacing(output) as file:
+        file.write(reports.report(sweep, options.signals, options.over).encode())
+    print(printable(f"Wrote {output}."))
+    return PASSED
+
+
+def _replay(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
+    refuse_overwriting([path], options.output)
+    atol, rtol = (convert("replay", k, vars(options)[k], non_negative) for k in ("atol", "rtol"))
+    number = sweep._number(options.run)
+    model = load(options.scenario, ()) if options.scenario else None
+    run, error = sweep._repeat(number, options.output, model)
+    problems = list(sweep._disagreements(number, run, atol or _ROUNDING, rtol or _ROUNDING))
+    if options.json:
+        found = {"run": number, "parameters": sweep._values(number), "verdicts": run.verdicts}
+        print_json({"passed": not problems, "problems": problems, "error": error or None} | found)
+    else:
+        print(printable(f"Run {number}: {sweep._told(number)}"))
+        if error:
+            complain(f"It breaks down. {gist(error)}", "note")
+        else:
+            print(f"\n{verdict_table(run.verdicts)}\n")
+        closing = f"The replay {'DIFFERS from' if problems else 'agrees with'} the sweep."
+        print("\n".join(map(printable, [*problems, closing])))
+        if options.output:
+            print(printable(f"Wrote {options.output}."))
+    return CHECK_FAILED if problems else PASSED
+
+
+_COMMANDS: dict[str, Callable[[Sweep, str, argparse.Namespace], int]] = {
+    "show": _show,
+    "plot": _plot,
+    "report": _report,
+    "replay": _replay,
+}

@@ -1,0 +1,59 @@
+"""Handing out the runs that are still to do, a few tasks at a time, so that each is done once."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from .plan import Plan
+from .results import NOT_RUN, Results
+from .runner import Task
+from .space import Order, Space
+from .workers import Died, Here
+
+
+def dispatch(
+    plan: Plan, space: Space, order: Order, todo: Iterable[range], workers: Here
+) -> Iterator[Results]:
+    """The results for the positions in `todo`, as they come.
+
+    The size of a task follows the speed of the runs. It is made of whole batches, and so has no
+    effect on the results. A batch under which a worker dies twice is recorded as failed.
+    """
+    waiting = deque(todo)
+    suspects: deque[tuple[range, int]] = deque()  # single batches, with the deaths they have seen
+    active: dict[Future[Results], tuple[range, int]] = {}
+    batches = 1
+    while waiting or suspects or active:
+        while (waiting or suspects) and len(active) < workers.capacity():
+            if suspects:
+                span, deaths = suspects.popleft()
+            else:
+                whole, size = waiting.popleft(), batches * plan.batch
+                span, deaths = whole[:size], 0
+                waiting.extendleft(filter(None, [whole[size:]]))
+            runs = order.runs(span)
+            task = Task(span.start, runs, space.values(runs), 2 * workers.seconds)
+            active[workers.submit(task)] = span, deaths
+        # The timeout lets Ctrl-C through on Windows.
+        for future in wait(active, 0.5, FIRST_COMPLETED).done:
+            span, deaths = active.pop(future)
+            try:
+                results = workers.result(future)
+            except Died as error:
+                if deaths and len(span) <= plan.batch:
+                    yield _lost(plan, order, span, str(error))
+                else:
+                    singles = (span[k : k + plan.batch] for k in range(0, len(span), plan.batch))
+                    suspects += [(one, int(one == span)) for one in singles]
+                continue
+            waiting.extendleft(filter(None, [span[len(results.runs) :]]))
+            fitting = len(results.runs) * workers.seconds / max(results.seconds, 1e-6)
+            batches = max(1, min(int(min(fitting, plan.most)) // plan.batch, 4 * batches))
+            yield results
+
+
+def _lost(plan: Plan, order: Order, span: range, cause: str) -> Results:
+    results = Results(span.start, order.runs(span), plan.layout.blank(len(span)))
+    for row in range(len(span)):
+        results.fail(row, NOT_RUN, f"The process died each time that it had this run ({cause}).")
+    return results
