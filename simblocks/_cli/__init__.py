@@ -19,6 +19,7 @@ from .output import print_json
 
 COMMANDS = {
     "run": "run scenarios and judge their checks",
+    "sweep": "run a scenario for many parameter values and initial states",
     "check": "validate scenarios without running them",
     "design": "print a scenario's gains and metrics",
     "examples": "list or copy the bundled scenarios",
@@ -31,6 +32,7 @@ COMMANDS = {
     "export": "write a log's signals as CSV, NPZ or MAT",
     "report": "write a log as one HTML page",
 }
+_READ_SWEEPS = ("show", "plot", "report", "replay")
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
@@ -49,6 +51,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             command.description = module.__doc__
             command.formatter_class = argparse.RawDescriptionHelpFormatter
             module.add_arguments(command)
+            if name in _READ_SWEEPS:
+                import_module(".sweep_files", __name__).add_options(name, command)
     return parser
 
 
@@ -83,7 +87,11 @@ def _dispatch(command: str, options: argparse.Namespace) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: complain(str(message), "warning")
-            code: int = import_module(f".{command}", __name__).run(options)
+            code: int | None = None
+            if command in _READ_SWEEPS:
+                code = import_module(".sweep_files", __name__).handled(command, options)
+            if code is None:
+                code = int(import_module(f".{command}", __name__).run(options))
         sys.stdout.flush()
         return code
     except BrokenPipeError:  # the reader, such as head, has seen enough

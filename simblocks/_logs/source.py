@@ -86,6 +86,11 @@ class Source:
             )
 
     def _admit(self, kind: str, version: Any) -> None:
+        if kind == f"{FORMAT}-sweep":
+            raise ModelError(
+                f"{self.name} is a sweep, not the log of one run. Open it with load_sweep, or "
+                f"pull a run out with: simblocks replay {self.name} -o run.h5"
+            )
         if kind != FORMAT:
             found = f"its format is {kind!r:.60}" if kind else "it has no attribute 'format'"
             raise ModelError(f"{self.name} is an HDF5 file, but not a simblocks log: {found}.")
