@@ -183,7 +183,7 @@ def _solve(frozen: _Frozen, program: Program, atoms: list[int]) -> tuple[Array, 
         return program(z)
 
     first, generator, outcomes = z[slots], np.random.default_rng(0), []
-    for spread in (0, 1e-3, 0.1, 0.1, 1, 1, 1, 1, 10, 10, 10, 10):
+    for spread in (0, 1e-3, 0.1, 0.1, *[1] * 4, *[10] * 4, *[100] * 3, *[1e3] * 2):
         point = first + spread * (1 + np.abs(first)) * generator.normal(0.5, 1, len(first))
         slack = np.zeros(width)
         for _ in range(100):
@@ -220,7 +220,8 @@ def linearize(
     """The linear model for small changes, from exact Jacobians.
 
     Its states are those of the blocks between the inputs and the outputs, in the order of
-    declaration. Those blocks must be all continuous, or all sampled on one clock.
+    declaration. Those blocks must be all continuous, or all sampled on one clock. As in Simulink,
+    `RateLimiter`, `Quantizer` and `Backlash` count as gains of 1, here and in `trim`.
 
     Parameters
     ----------
@@ -255,7 +256,7 @@ def linearize(
         dt = _sample_time(blocks, model)
         program = frozen.program(rows := [changes[atom] for atom in states] + measured)
         taps = [atom for signal in inputs for atom in frozen.taps(signal)]
-        M = frozen.differentiated(program, states + taps)(frozen.z)
+        M = _jacobian(frozen, program, states + taps)
         if not (np.isfinite(M).all() and np.isfinite(program(frozen.z)).all()):
             owners = [*(model.graph.owners[atom] for atom in states), *[outputs[0]] * len(measured)]
             raise ModelError(
@@ -264,7 +265,37 @@ def linearize(
             ) from callback_failure(model, 0.0)
         _warn_of_corners(frozen, between, rows)
     n = len(states)
+    if not M[:, n:].any() or not M[n:].any():
+        _warn(
+            "At this point no input moves any output, so the model is zero. Look for a saturated "
+            "block, a dead zone or a missing path."
+        )
     return StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], dt=dt)
+
+
+def _jacobian(frozen: _Frozen, program: Program, atoms: list[int]) -> Array:
+    for callback in frozen.model.callbacks:
+        callback.careful = True
+    jacobian = frozen.differentiated(program, atoms)
+    M = jacobian(frozen.z)
+    if not np.isfinite(M).all():  # x * norm(x) has a derivative at 0, though its factor has none
+        nudge = np.zeros(len(frozen.z))
+        nudge[frozen.model.slots(atoms)] = 1e-100
+        above, below = jacobian(frozen.z + nudge), jacobian(frozen.z - nudge)
+        M = np.where(
+            np.isfinite(M) | ~np.isclose(above, below, 1e-9, 1e-30), M, (above + below) / 2
+        )
+    for callback in frozen.model.callbacks:
+        if callback.doubt > 1e-5:
+            _warn(
+                f"Block {callback.block!r} is called back and differentiated numerically, and "
+                f"that is uncertain by {callback.doubt:.0e} here. Written with NumPy, it is exact."
+            )
+    return M
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
 def _between(
@@ -324,9 +355,7 @@ def _warn_of_corners(frozen: _Frozen, blocks: set[str], rows: list[Row]) -> None
         Z[:, model.mode_slots] = np.where(own, sides, guards.modes_of(arguments))
         above, below = (np.column_stack([program(z), jacobian(z)]) for z in Z)
         if not np.allclose(above, below, 1e-7, 1e-12):
-            warnings.warn(
+            _warn(
                 f"Block {name!r} switches exactly at this operating point, so the result holds on "
-                "one side at most. Move the point, or replace the block for linearising.",
-                RuntimeWarning,
-                stacklevel=3,
+                "one side at most. Move the point, or replace the block for linearising."
             )

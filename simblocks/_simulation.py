@@ -210,7 +210,8 @@ class Collector:
     def __init__(self, job: Job, log: Path | None, keep: bool = True) -> None:
         self.job, self._keep = job, keep
         self._times: list[Array] = []
-        self._chunks: list[dict[str, Array]] = []
+        self._chunks: list[Array] = []
+        self._waiting = 0
         self.events: list[Event] = []
         self.methods: dict[str, None] = {}
         self.recorder = Recorder(job.plan.model, list(job.info), job.grid, job.judged, self._take)
@@ -224,12 +225,26 @@ class Collector:
         self.events, self.methods = loop.state.events, loop.used
         return loop
 
-    def _take(self, times: Array, values: dict[str, Array]) -> None:
-        if self._writer is not None:
-            self._writer.append(times, values)
-        if self._keep:
-            self._times.append(times)
-            self._chunks.append(values)
+    def _take(self, times: Array, values: Array) -> None:
+        self._times.append(times)
+        self._chunks.append(values)
+        self._waiting += len(times)
+        if not self._keep and self._waiting >= 256:
+            self._pass_on()
+
+    def _pass_on(self) -> tuple[Array, dict[str, Array]]:
+        """Split the waiting samples into signals, and log them."""
+        times, chunks, info = self._times or [np.zeros(0)], self._chunks, self.job.info
+        self._times, self._chunks, self._waiting = [], [], 0
+        chunks = chunks or [np.zeros((sum(signal.width for signal in info.values()), 0))]
+        table = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=1)
+        t, values, row = np.concatenate(times), {}, 0
+        for name, (width, *_) in info.items():
+            values[name] = table[row] if width == 1 else table[row : row + width].T
+            row += width
+        if self._writer is not None and len(t):
+            self._writer.append(t, values)
+        return t, values
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -259,17 +274,8 @@ class Collector:
         return self._close(verdicts)
 
     def _close(self, verdicts: tuple[Verdict, ...] | None) -> Run:
-        job, chunks = self.job, self._chunks
-        if not chunks:
-            chunks = [{n: np.zeros((0, i.width)[: min(i.width, 2)]) for n, i in job.info.items()}]
-        values = chunks[0]
-        if len(chunks) > 1:
-            values = {
-                name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in job.info
-            }
-        run = job.result(
-            np.concatenate([np.zeros(0), *self._times]),
-            values,
+        run = self.job.result(
+            *self._pass_on(),
             event_table(self.recorder.events + self.events),
             verdicts=verdicts or (),
             complete=verdicts is not None,

@@ -72,6 +72,7 @@ class Block(Spec):
     named ``ball`` is the signal ``"ball.x"``.
     """
 
+    _passes_small_signals: ClassVar[bool] = False  # trim and linearize take it for a wire
     _shows_state: ClassVar[bool] = False  # as the port "name.x"; a user's block always does
 
     def __call__(self, *inputs: str, unit: str = "") -> "Wired":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._spec import Limits, Positive, Vector
-from .._tracing.primitives import named, rising
+from .._tracing.primitives import named, rising, soft
 from .base import Elementwise, Sampled, Signal, When
 
 
@@ -123,6 +123,8 @@ class RateLimiter(Elementwise, Sampled):
     x0: Vector = 0
     dt: Positive | None = None
 
+    _passes_small_signals = True
+
     def _validate(self) -> None:
         if (self.rising <= 0).any() or (self._falling >= 0).any():
             self._refuse(
@@ -158,6 +160,8 @@ class Backlash(Elementwise):
     width: Vector
     x0: Vector = 0
 
+    _passes_small_signals = True
+
     def _validate(self) -> None:
         self._require_positive("width")
 
@@ -182,6 +186,8 @@ class Quantizer(Elementwise):
     """
 
     interval: Vector
+
+    _passes_small_signals = True
 
     def _validate(self) -> None:
         self._require_positive("interval")
@@ -209,4 +215,4 @@ class Friction(Elementwise):
     viscous: Vector = 0
 
     def output(self, t: Signal, x: Signal, v: Signal) -> Signal:
-        return self.coulomb * np.sign(v) + self.viscous * v
+        return self.coulomb * soft(np.sign(v)) + self.viscous * v

@@ -4,6 +4,7 @@ In a mode, such a model is y' = A y and its guards are G y. The vector y holds 1
 states, a sine and a cosine for each sinusoid, and the held values that enter.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -38,12 +39,20 @@ def affine_form(model: Model) -> "DenseForm | SparseForm":
             waves[atom] = args[0][TIME], args[0].get(ONE, 0.0)
         elif name == "where":
             switches[atom] = args[0], args[1], args[2]
-        elif name == "copy":
+        elif name == "quotient":
+            switches[atom] = {ONE: 1 / args[1][ONE]}, args[0], {}
+        elif name in ("copy", "soft"):
             switches[atom] = {ONE: 1.0}, args[0], {}
         elif name == "multiply" and any(held) and _seldom_changes(model, args[held.index(True)]):
             switches[atom] = args[held.index(True)], args[held.index(False)], {}
         else:
             raise NotAffine(f"block {graph.owners[atom]!r} is not piecewise affine")
+    for atom, parts in [
+        *zip([*graph.rates, *model.modes], ([row] for row in rows), strict=True),
+        *switches.items(),
+    ]:
+        if not math.isfinite(sum(sum(row.values()) for row in parts)):
+            raise NotAffine(f"block {graph.owners[atom]!r} has a coefficient that is not finite")
     size = len(graph.rates) + len(switches)
     weights = sum(map(len, rows))
     if size**2 <= _MOST_DENSE_CELLS or (size**2 < 8 * weights and len(switches) < 500):

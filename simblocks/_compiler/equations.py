@@ -11,8 +11,8 @@ from .._blocks.user import Wrapper
 from .._errors import ModelError
 from .._spec import Array, convert, vector
 from .._tracing.functions import Equation, Impure
-from .._tracing.graph import Graph
-from .._tracing.traced import Traced, Unknown, lift
+from .._tracing.graph import Graph, Row
+from .._tracing.traced import Traced, Unknown, Untraceable, lift
 from .flatten import Node
 
 
@@ -37,6 +37,7 @@ class Equations:
 
     def __init__(self) -> None:
         self.slow: dict[str, str] = {}
+        self.traced: dict[tuple[str, str], tuple[Any, list[Row]]] = {}  # and their arguments
         self._studied: dict[Any, Equation] = {}
         self._events: dict[int, list[tuple[When, int, int]]] = {}
 
@@ -70,12 +71,12 @@ class Equations:
         if not is_foreign(node, method):
             try:
                 result = getattr(node.block, method)(*args)
-            except (ValueError, IndexError) as error:
+                return result if method == "events" else lift(graph, result)
+            except (ValueError, IndexError, Untraceable) as error:
                 shown = ", ".join(
                     f"{str(w)!r} has width {n}" for w, n in zip(node.wires, widths, strict=True)
                 )
                 raise ModelError(f"{node}: {error}" + f" ({shown})." * bool(shown)) from None
-            return result if method == "events" or result is None else lift(graph, result)
         equation = self.study(node, method, widths)
         if equation.failure is not None:
             raise ModelError(
@@ -85,6 +86,8 @@ class Equations:
         if equation.slow:
             self.slow[node.name] = equation.slow
         result = equation.on(graph, args, width)
+        if not equation.slow and all(isinstance(arg, Traced) for arg in args):
+            self.traced[node.name, method] = equation, [row for arg in args for row in arg.rows]
         return self._unflattened(node, result) if method == "events" else result
 
     def _flattened_events(self, node: Node) -> Callable[..., Any]:

@@ -52,7 +52,9 @@ def _solve(trace: Trace, cycle: list[int]) -> None:
         solution = _solve_linear(graph, unknowns, rows, path)
     else:
         newton = _Newton(graph, cycle, unknowns, path)
-        solution = newton.on(graph, [{atom: 1.0} for atom in newton.given])
+        guesses = graph.leaves(np.zeros(len(unknowns)))
+        solution = newton.on(graph, [{atom: 1.0} for atom in (*guesses, *newton.given)])
+        graph.latches.update(zip(guesses, solution, strict=True))
         trace.slow[graph.block] = f"the algebraic loop {path} is solved by Newton's method"
     for atom, row in zip(unknowns, solution, strict=True):
         if atom in trace.holds:  # a sampled loop is closed only during its ticks
@@ -102,7 +104,11 @@ def _path(trace: Trace, torn: set[str]) -> str:
 
 
 class _Newton(Callback):
-    """Solves a loop for the values around it, starting from its last solution."""
+    """Solves a loop, from a guess and the values around it.
+
+    The guess is a recent solution, kept in z. So the run follows one branch of a loop that has
+    several, and whoever evaluates the loop later finds the same one.
+    """
 
     def __init__(self, graph: Graph, cycle: list[int], unknowns: list[int], path: str) -> None:
         super().__init__(self._solve, len(unknowns), graph.block)
@@ -112,10 +118,6 @@ class _Newton(Callback):
         place = {atom: i for i, atom in enumerate([*unknowns, *self.given])}
         residuals = [combine({graph.define(graph.ops[a]): 1.0}, {a: 1.0}, -1) for a in unknowns]
         self._program = Program(graph, residuals, place, sizes=True)
-
-    def reset(self) -> None:
-        super().reset()
-        self._guess = np.zeros(self.width)
 
     @cached_property
     def _linearised(self) -> Any:
@@ -131,11 +133,11 @@ class _Newton(Callback):
         n, flat = self.width, self._linearised(np.concatenate([guess, given]))
         return flat[:n], flat[n : 2 * n], flat[2 * n :].reshape(n, -1)
 
-    def _solve(self, given: Array) -> Array:
+    def _solve(self, point: Array) -> Array:
+        guess, given = np.split(point, [self.width])
         scale = 1 + np.abs(given).max()
-        for start in (self._guess, *(k * np.ones(self.width) for k in (0, 1, -1, scale, -scale))):
+        for start in (guess, *(k * np.ones(self.width) for k in (0, 1, -1, scale, -scale))):
             if (solution := self._iterate(start, given)) is not None:
-                self._guess = solution
                 return solution
         raise NoSolution(
             f"Newton's method finds no solution of the algebraic loop {self._path}. "
@@ -164,8 +166,9 @@ class _Newton(Callback):
         return None
 
     def jacobian(self, point: Array) -> Array:
-        J = self._at(self(point), point)[2]
+        J = self._at(self(point), point[self.width :])[2]
         try:
-            return -np.linalg.solve(J[:, : self.width], J[:, self.width :])
+            slopes = -np.linalg.solve(J[:, : self.width], J[:, self.width :])
+            return np.hstack([np.zeros((self.width, self.width)), slopes])
         except np.linalg.LinAlgError:
             return np.full((self.width, len(point)), np.nan)

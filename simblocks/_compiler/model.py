@@ -6,7 +6,7 @@ on held values, which are worked out once for each event.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._time import once
 from .._tracing.callbacks import Callback
 from .._tracing.graph import MODES, ONE, PARTIAL, TIME, Op, Row, Source
 from .._tracing.program import Program, ancestors
-from .flatten import flatten, missing, split_selection
+from .flatten import Junction, flatten, missing, split_selection
 from .loops import solve_loops
 from .tracer import Trace, trace
 
@@ -39,11 +39,15 @@ class Label(NamedTuple):
 
 
 def compile_diagram(diagram: Diagram, tapped: dict[str, bool] | None = None) -> "Model":
-    """Check a diagram and turn it into a model. For `tapped`, see `trace`."""
+    """Check a diagram and turn it into a model. `tapped` is for analysis: see `trace`."""
     if not isinstance(diagram, Diagram):
         raise ModelError(f"Expected a Diagram, but got {diagram!r:.60}.")
     with np.errstate(all="ignore"):
-        traced = trace(flatten(diagram), tapped or {})
+        nodes = flatten(diagram)
+        for node in nodes.values():
+            if tapped is not None and node.block._passes_small_signals:
+                node.block = Junction()
+        traced = trace(nodes, tapped or {})
         solve_loops(traced)
         return Model(traced)
 
@@ -71,7 +75,7 @@ class Model:
         self.modes: list[int] = []
         read = set().union(*roots)
         for atom in order:
-            if any(not moving.isdisjoint(arg) for arg in ops[atom].args):
+            if ops[atom].name == "soft" or any(not moving.isdisjoint(a) for a in ops[atom].args):
                 read.update(*ops[atom].args)
                 if ops[atom].name in MODES:
                     self.modes.append(atom)
@@ -99,6 +103,8 @@ class Model:
 
         self.initial = np.array([graph.initial.get(atom, 0.0) for atom in self.atoms])
         self.initial[0] = 1.0
+        soft = {a for atom in order if ops[atom].name == "soft" for a in ops[atom].args[0]}
+        self.soft = np.array([atom in soft for atom in self.modes], bool)
         self.guard_rows = [ops[atom].args[0] for atom in self.modes]
         self.info = {
             name: SignalInfo(
@@ -171,6 +177,32 @@ class Model:
         return Program(self.graph, self.guard_rows, self.flowing, sizes=True)
 
     @cached_property
+    def strict(self) -> Program | None:
+        """All signals and rates, with no NaN lost in a comparison. None if none could be."""
+        if not self.can_fail:
+            return None
+        rows = [
+            *(r for own in self.trace.signals.values() for r in own),
+            *self.graph.rates.values(),
+        ]
+        tainted, tests = set[int](), set[int]()
+        for atom in ancestors(self.graph, rows, self.trace.holds):
+            name, args, _ = self.graph.ops[atom]
+            if name in PARTIAL - {"multiply"} or any(not tainted.isdisjoint(arg) for arg in args):
+                tainted.add(atom)
+                tests.update([atom] * (name in MODES))
+        place = {atom: i for atom, i in self.flowing.items() if atom not in tainted}
+        return Program(self.graph, rows, place, strict=True) if tests else None
+
+    @cached_property
+    def audits(self) -> list[tuple[str, Any, Program]]:
+        """Each traced function of a user's: its block, itself, and its arguments."""
+        return [
+            (block, equation, Program(self.graph, rows, self.settling))
+            for (block, _), (equation, rows) in self.trace.traced.items()
+        ]
+
+    @cached_property
     def settle(self) -> Program:
         """The arguments of the modes, and then the derived values, during an event."""
         if not self.derived:
@@ -216,8 +248,11 @@ class Model:
         calls = [op.table[0] for op in self.graph.ops.values() if op.name == "call"]
         return list({id(call): call for call in calls}.values())
 
-    def depends(self, rows: list[Row], atoms: set[int]) -> bool:
-        """Whether any of the rows depends on any of the atoms, through modes too."""
+    def reads(self, rows: list[Row]) -> set[int]:
+        """The atoms on which rows depend between ticks, through modes too."""
         above = ancestors(self.graph, rows, self.trace.holds)
-        args = (arg for atom in above for arg in self.graph.ops[atom].args)
-        return any(not atoms.isdisjoint(row) for row in (*rows, *args))
+        return set().union(*rows, *(arg for atom in above for arg in self.graph.ops[atom].args))
+
+    def depends(self, rows: list[Row], atoms: set[int]) -> bool:
+        """Whether any of the rows depends on any of the atoms."""
+        return bool(atoms) and not atoms.isdisjoint(self.reads(rows))

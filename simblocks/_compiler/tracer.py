@@ -42,6 +42,7 @@ class Trace:
     triggers: list[Trigger] = field(default_factory=list)
     tears: dict[int, str] = field(default_factory=dict)  # atoms that stand for a loop's signal
     taps: dict[str, list[int]] = field(default_factory=dict)
+    traced: dict[tuple[str, str], tuple[Any, list[Row]]] = field(default_factory=dict)
     slow: dict[str, str] = field(default_factory=dict)
 
 
@@ -75,7 +76,7 @@ class _Tracer:
         for node in blocks:
             self.graph.block = node.name
             self._dynamics(node)
-        self.result.slow = self.equations.slow
+        self.result.slow, self.result.traced = self.equations.slow, self.equations.traced
         return self.result
 
     def _resolve(self, signal: str) -> None:

@@ -20,6 +20,7 @@ class Curve:
     start: Array
     stop: Array
     coefficients: Array  # (intervals, degree + 1, width), of Chebyshev polynomials
+    sizes: Array | None = None  # (intervals, width), of the terms whose rounding the values hold
 
     @property
     def degree(self) -> int:
@@ -65,7 +66,7 @@ class Curve:
                 part = (low - start[k]) / span, (high - start[k]) / span
                 C[k] = poly.restriction(self.degree, *part) @ C[k]
                 start[k], stop[k] = low, high
-        return Curve(start, stop, C)
+        return Curve(start, stop, C, None if self.sizes is None else self.sizes[keep])
 
     def affine(self, M: Array, offset: Array | float = 0.0) -> "Curve":
         """The curve of ``M @ signal + offset``."""

@@ -39,6 +39,9 @@ def not_finite(model: Model, z: Array, block: str | None = None) -> BaseExceptio
         slots = range(model.derived_slots.start)
         owners += [model.owner(slot) for slot in (*slots, *slots[model.states])]
         values = np.concatenate([model.signals(*model.info)(z), z[: len(slots)], model.rates(z)])
+        if model.strict is not None and np.isfinite(values).all():
+            strict = model.strict.many(z[model.strict.reads, None])[:, 0]
+            values = np.insert(strict, len(strict) - model.rates.width, z[: len(slots)])
         bad = np.flatnonzero(~np.isfinite(values))
         if not model.signals(*model.info).nonlinear and not np.isfinite(z[: len(slots)]).all():
             bad = bad[bad >= len(values) - len(slots) - model.rates.width]  # products spread NaN
@@ -51,6 +54,19 @@ def not_finite(model: Model, z: Array, block: str | None = None) -> BaseExceptio
         time,
         block,
     )
+
+
+def audit(model: Model, z: Array) -> None:
+    """Make sure that users' functions still give, at z, what their traces give."""
+    for block, equation, arguments in model.audits:
+        if equation.has_drifted(arguments(z)):
+            raise SimulationError(
+                f"At t = {z[1]:.10g} the function of block {block!r} no longer gives what it gave "
+                "before the run. It must depend on its arguments alone: feed what changes through "
+                "an Input, and keep memory in a Relay or a DifferenceEquation.",
+                float(z[1]),
+                block,
+            )
 
 
 def blow_up(model: Model, z: Array) -> SimulationError:

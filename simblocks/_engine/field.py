@@ -10,7 +10,7 @@ from .._spec import Array
 from .history import DEGREE
 from .state import State
 
-Key = tuple[tuple[int, float], ...]  # the surfaces that are slid along
+Key = tuple[tuple[int, float, bool], ...]  # of each surface: its mode, its sign, and if it is soft
 
 
 class Fields:
@@ -50,7 +50,7 @@ def _mixture(model: Model, key: Key, z: Any, far: Any) -> tuple[Any, Any]:
     sides = ca.vertsplit(far, model.size - first)
     changes = ca.horzcat(*(model.rates.symbolic(ca.vertcat(z[:first], s)) - near for s in sides))
     arguments = model.guards.symbolic(z)
-    J = ca.jacobian(ca.vertcat(*(sign * arguments[mode] for mode, sign in key)), z)
+    J = ca.jacobian(ca.vertcat(*(sign * arguments[mode] for mode, sign, _ in key)), z)
     middle = (model.lagged.start + model.lagged.stop) // 2
     velocity = ca.vertcat(1, near, z[middle : model.lagged.stop, 0])
     effects = ca.densify(ca.mtimes(J[:, model.states], changes))
@@ -61,9 +61,12 @@ def _mixture(model: Model, key: Key, z: Any, far: Any) -> tuple[Any, Any]:
     sizes = ca.fabs(own) + ca.mtimes(ca.fabs(J[:, 1:middle]), ca.fabs(velocity))
     pushes = ca.reshape(ca.horzcat(towards, own - towards).T, 2 * count, 1)
     both = ca.reshape(ca.horzcat(sizes, sizes).T, 2 * count, 1)
-    return near + ca.mtimes(changes, shares), ca.vertcat(
-        ca.fmin(ca.fmax(shares, 0), 1), pushes, both
-    )
+    rates = near + ca.mtimes(changes, shares)
+    if soft := [i for i in range(count) if key[i][2]]:
+        mixed = z[first:] + sum(shares[i] * (sides[i] - z[first:]) for i in soft)
+        rates = model.rates.symbolic(ca.vertcat(z[:first], mixed))
+        rates += sum(shares[i] * changes[:, i] for i in range(count) if i not in soft)
+    return rates, ca.vertcat(ca.fmin(ca.fmax(shares, 0), 1), pushes, both)
 
 
 class Field:

@@ -1,5 +1,6 @@
 """Modes and their guards: which mode a value belongs to, and when a trajectory leaves it."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ class Crossing(NamedTuple):
     piece: int
     s: float
     guards: list[int]
-    band: float = 0.0
+    bands: Sequence[float] = ()  # of those guards there
 
 
 class Guards:
@@ -33,7 +34,7 @@ class Guards:
     def __init__(self, model: Model) -> None:
         ops = [model.mode_op(i) for i in range(len(model.modes))]
         kinds = np.array([op.name for op in ops], str)
-        self.turning = kinds == "rising"
+        self.is_comparison, self.turning = kinds == "positive", kinds == "rising"
         self._floors = kinds == "floor"
         self._stairs = np.flatnonzero(self._floors | (kinds == "bin"))
         self._bins = {
@@ -54,6 +55,12 @@ class Guards:
                 modes[..., i] = edges[1:-1].searchsorted(arguments[..., i], "right")
         return modes
 
+    def one_mode(self, least: Array, greatest: Array) -> Array:
+        """Whether all arguments in a range belong to the same mode."""
+        return (
+            (self.modes_of(least) == self.modes_of(greatest)) & ~self.turning & (least < greatest)
+        )
+
     def bounds(self, modes: Array) -> tuple[Array, Array | float]:
         """The signs and the offsets."""
         if not len(self._stairs):
@@ -70,9 +77,9 @@ class Guards:
         sign, offset = self.bounds(modes)
         return sign * (arguments[self._index] - offset)
 
-    def twins(self, guards: list[int]) -> Array | list[int]:
-        """All the guards of the modes to which these belong."""
-        return np.isin(self.mode, self.mode[guards]) if len(self._stairs) else guards
+    def twins(self, guard: int) -> Array | int:
+        """All the guards of the mode to which this one belongs."""
+        return self.mode == self.mode[guard] if len(self._stairs) else guard
 
     def crossed(self, modes: Array, guards: list[int]) -> Array:
         """The modes after crossing some guards."""
@@ -100,7 +107,7 @@ def locate(crossing: Crossing | None, found: Fit) -> Crossing | None:
         return None
     part = crossing.piece
     s = min(float(found.low[part] + crossing.s * found.span[part]), 1.0)
-    return Crossing(int(found.piece[part]), s, crossing.guards, crossing.band)
+    return Crossing(int(found.piece[part]), s, crossing.guards, crossing.bands)
 
 
 def first_fall(
@@ -118,7 +125,7 @@ def first_fall(
     """
     swing = _ones(C.shape[1] - 1) @ np.abs(C[:, 1:])
     mean = sign * (C[:, 0] - offset)
-    band = band + 4e-15 * swing
+    band = band + (4e-15 * swing + 1e-290)
     parts, guards = np.nonzero(mean + band + slack < swing)
     if not len(parts):
         return None
@@ -143,7 +150,7 @@ def first_fall(
     if not falls:
         return None
     together = [f for f in falls if f[0] <= first + 4e-15]
-    return Crossing(found, first, [f[1] for f in together], max(f[2] for f in together))
+    return Crossing(found, first, [f[1] for f in together], [f[2] for f in together])
 
 
 @cache

@@ -9,6 +9,7 @@ from .._compiler.model import Model
 from .._errors import SimulationError
 from .._spec import Array
 from .._tracing.program import Program
+from . import sliding
 from .diagnosis import not_finite
 from .guards import ROUNDING, Guards
 from .state import State
@@ -39,43 +40,59 @@ class Instants:
         if self.is_plain and state.slide is None and not fitted:
             z[slots] = self.guards.crossed(z[slots], guards)
             return []
-        before = self.arguments(z)
-        self._latch(z)
-        z[slots] = self.guards.crossed(z[slots], guards)
-        pinned = self._pinned(state)
-        after = self.settle(z, before, pinned, exact=False)
-        fired = self._fire(state, after, pinned, exact=False)
-        self._latch(z)
-        self.excuse(state, self.guards.mode[guards])
-        if state.slide is not None:
-            state.slide.refresh(self, state, before)
-        return fired
+        with sliding.mixed(state):
+            before = self.arguments(z)
+            self.latch(z)
+            z[slots] = self.guards.crossed(z[slots], guards)
+            pinned = self.pinned(state)
+            after = self.settle(z, before, pinned, exact=False)
+            fired = self._fire(state, after, pinned, exact=False)
+            self.latch(z)
+            self.excuse(state, self.guards.mode[guards])
+        return fired + self._refresh(state, before)
 
     def announce(self, state: State, change: Callable[[Array], bool], flags: Array) -> list[int]:
         """Handle an announced instant. `change` sets sources in z, and says if a clock ticks."""
-        z, model = state.z, self.model
-        before = self.arguments(z) if state.started else np.full(self.count, np.nan)
+        z, model, fired = state.z, self.model, list[int]()
+        before = np.full(self.count, np.nan)
         if state.started:
-            self._latch(z)
-        modes, pinned = z[model.mode_slots].copy(), self._pinned(state)
+            with sliding.mixed(state):
+                before = self.arguments(z)
+                self.latch(z)
         ticking = change(z)
-        fired: list[int] = []
-        if ticking:
-            if self.triggers and self._early.any():
-                after = self.settle(z, before, pinned, exact=True)
-                fired = self._fire(state, after, pinned, exact=True, only=self._early)
-            z[self._updated] = self._agree(model.tick, z, modes, before, pinned, True)[self.count :]
-            z[flags] = 0.0
-            z[model.mode_slots] = modes
-        after = self.settle(z, before, pinned, exact=True)
-        fired += self._fire(state, after, pinned, exact=True, skip=ticking)
-        state.started = True
-        self._latch(z)
-        if state.slide is not None:
-            state.slide.refresh(self, state, before)
+        if state.slide is not None:  # the change may end the slide, and the tick must see that
+            with sliding.mixed(state):
+                self.settle(z, before, self.pinned(state), exact=True)
+            sliding.refresh(self, state, before)
+        with sliding.mixed(state):
+            before = before if state.slide is None else self.arguments(z)
+            modes, pinned = z[model.mode_slots].copy(), self.pinned(state)
+            if ticking:
+                if self.triggers and self._early.any():
+                    after = self.settle(z, before, pinned, exact=True)
+                    fired = self._fire(state, after, pinned, exact=True, only=self._early)
+                values = self._agree(model.tick, z, modes, before, pinned, exact=True)
+                if state.slide is not None:
+                    values = state.slide.blend(model.tick, state.slide.near(z)[:, None])[:, 0]
+                z[self._updated] = values[self.count : model.tick.width]
+                z[flags] = 0.0
+                z[model.mode_slots] = modes
+            after = self.settle(z, before, pinned, exact=True)
+            fired += self._fire(state, after, pinned, exact=True, skip=ticking)
+            state.started = True
+            self.latch(z)
+        fired += self._refresh(state, before)
         if not np.isfinite(z[: model.derived_slots.start]).all():
             raise not_finite(model, z)
         return fired
+
+    def _refresh(self, state: State, before: Array) -> list[int]:
+        """Bring a slide up to date, and fire what its new balance calls for."""
+        if state.slide is None:
+            return []
+        sliding.refresh(self, state, before)
+        with sliding.mixed(state):
+            return self._fire(state, self.arguments(state.z), self.pinned(state), exact=False)
 
     def settle(self, z: Array, before: Array, pinned: Array, exact: bool) -> Array:
         """Bring the modes and derived values in line with the rest of z. Gives the arguments."""
@@ -94,10 +111,12 @@ class Instants:
         ]
         state.slack[own] = np.fmax(state.slack[own], -2 * margins[own])
 
-    def _pinned(self, state: State) -> Array:
+    def pinned(self, state: State) -> Array:
+        """The modes that no comparison may change."""
         return self.guards.turning if state.slide is None else self.guards.turning | state.slide.on
 
-    def _latch(self, z: Array) -> None:
+    def latch(self, z: Array) -> None:
+        """Bring the latched states up to date, which changes no signal."""
         if len(self._latched):
             z[self._latched] = self.model.latch(z)
 
@@ -121,20 +140,31 @@ class Instants:
                 above, below = np.nextafter(now, np.inf), np.nextafter(now, -np.inf)
                 decided |= modes_of(above) != modes_of(below)
             else:
-                decided &= modes_of(now + ROUNDING * size) == modes_of(now - ROUNDING * size)
+                band = ROUNDING * size + 1e-300
+                decided &= modes_of(now + band) == modes_of(now - band)
                 if self.nested and not now.all():
-                    decided |= (now == 0) & (self._elsewhere(program, z) == 0)
+                    constant = (self.probe(program, z) == 0) & ~self.after_soft
+                    decided |= (now == 0) & constant  # the modes hold it on the guard
             modes = np.where(decided & ~pinned & ~np.isnan(now), modes_of(now), kept)
             if np.array_equal(modes, z[slots]):
                 break
             z[slots] = modes
         return values[: program.width]
 
-    def _elsewhere(self, program: Program, z: Array) -> Array:
-        """The arguments for other states: an argument that the modes hold constant is the same."""
+    def probe(self, program: Program, z: Array, direction: int = 0) -> Array:
+        """The arguments a little way off, in one of many unrelated directions."""
         moved, stop = z.copy(), self.model.lagged.stop
-        moved[1:stop] += 1e-6 * (1 + np.abs(z[1:stop])) * np.sqrt(np.arange(2, stop + 1))
+        mixture = np.cos((direction + 1) * np.arange(2.0, stop + 1) ** 1.5)
+        moved[1:stop] += 1e-7 * (np.abs(z[1:stop]) + np.abs(z[1:stop]).max() + 1e-6) * mixture
         return program(moved)[: self.count]
+
+    @cached_property
+    def after_soft(self) -> Array:
+        """The modes whose arguments depend on soft ones."""
+        soft = {
+            atom for atom, is_soft in zip(self.model.modes, self.model.soft, strict=True) if is_soft
+        }
+        return np.array([self.model.depends([row], soft) for row in self.model.guard_rows])
 
     @cached_property
     def _early(self) -> Array:

@@ -18,11 +18,11 @@ from .agenda import Agenda
 from .field import Fields
 from .instants import Instants
 from .pieces import Pieces
-from .settings import Settings
 from .state import State
 from .steppers.exact import SMALL, Exact
 from .steppers.exponential import DEGREE
 from .steppers.tableaus import fifth_order, slopes
+from .tolerances import Tolerances
 
 _UNIT = 64  # steps in one compiled call
 _MOST_SUBSTEPS = 24  # between two instants; where more are needed, the general steppers are faster
@@ -98,10 +98,14 @@ class Lane:
     """Decides when the bet is worth making, makes it, and checks it."""
 
     def __init__(
-        self, instants: Instants, fields: Fields, compiled: dict[bool, Compiled], settings: Settings
+        self,
+        instants: Instants,
+        fields: Fields,
+        compiled: dict[bool, Compiled],
+        tolerances: Tolerances,
     ) -> None:
         self._instants, self._model, self._fields = instants, instants.model, fields
-        self._compiled, self._settings = compiled, settings
+        self._compiled, self._tolerances = compiled, tolerances
         self._batch, self._h = 2 * _UNIT, math.inf
         self._rest, self._penalty, self._seen = 0, 1, 0
 
@@ -222,7 +226,10 @@ class Lane:
         K[:, -1] = rates.many(ends[rates.reads]) * np.diff(edges)
         rise = (tableau.rise.T @ K).transpose(2, 1, 0)
         sizes = np.maximum(sizes, np.abs(ends[2 : 2 + n]))
-        scale = state.tolerance(self._settings)[:, None] + self._settings.rtol * sizes
+        scale = (
+            self._tolerances.absolute(state.z, stepper.longest)[:, None]
+            + self._tolerances.rtol * sizes
+        )
         error = (np.abs(tableau.errors[:, 0] @ K) / scale).max(axis=0, initial=0.0)
         good = error <= 1
         judged = steps if good.all() else good.argmin() + 1

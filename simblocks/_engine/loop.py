@@ -8,8 +8,9 @@ import numpy as np
 
 from .._errors import SimulationError
 from .._spec import Array
+from .._tracing.graph import TIME
 from .agenda import Agenda
-from .diagnosis import blow_up, callback_failure, not_finite
+from .diagnosis import audit, blow_up, callback_failure, not_finite
 from .history import History
 from .lane import Lane
 from .pieces import Pieces
@@ -21,6 +22,7 @@ from .steppers.exact import Exact, Unsuitable
 from .steppers.runge_kutta import RungeKutta
 from .steppers.stiff import Stiff
 from .switching import Switching
+from .tolerances import Tolerances
 
 _WINDOW = 5000  # numerical steps, over which progress is judged
 
@@ -33,13 +35,14 @@ class Loop:
         model, self._instants = plan.model, plan.instants
         for callback in model.callbacks:
             callback.reset()
-        slack, peaks = np.zeros(len(self._instants.guards.mode)), np.zeros(model.states.stop - 2)
-        self.state = State(z.copy(), slack, np.zeros(len(model.trace.triggers), bool), peaks)
+        slack = np.zeros(len(self._instants.guards.mode))
+        self.state = State(z.copy(), slack, np.zeros(len(model.trace.triggers), bool))
         self.used: dict[str, None] = {}  # the steppers, in the order of first use
         self.inputs: dict[int, float] = {}  # entries of z that the caller sets at the next instant
         self._agenda, self._switching = Agenda(model), Switching(plan)
         self._history = History(model, z, plan.settings.rtol) if model.graph.lags else None
-        self._lane = Lane(self._instants, plan.fields, plan.lanes, plan.settings)
+        self._tolerances = Tolerances(model, plan.settings)
+        self._lane = Lane(self._instants, plan.fields, plan.lanes, self._tolerances)
         self._steppers: dict[str, Any] = {}
         self._choice = plan.first_stepper
         self._horizon = self._longest = 0.0
@@ -50,6 +53,8 @@ class Loop:
         """Run up to the time `end`, unless an event stops the run."""
         state, agenda = self.state, self._agenda
         self._set_horizon(end)
+        if state.started:
+            audit(self._model, state.z)
         while state.t < end and not state.stopped:
             if self._is_due():
                 if self._through_lane(end):
@@ -64,14 +69,15 @@ class Loop:
                 pieces = self._flow(stop)
             except Stalled:
                 pieces = None
-            if pieces is None:
+            if stalled := pieces is None:
                 self._streak = 0
-                if self._switching.cross_overdue(state, end):
+                if self._switching.cross_overdue(state, end) and not self._stalls:
+                    self._stalls = 1
                     continue
-                pieces = self._nudge(stop)
+            pieces = self._nudge(stop) if pieces is None else pieces
             if state.drive is not None:
                 state.drive.attach(pieces)
-            self._accept(pieces)
+            self._accept(pieces, indivisible=stalled)
             if progress is not None:
                 progress(state.t)
 
@@ -84,8 +90,10 @@ class Loop:
 
     def finish(self) -> None:
         """Handle the last instant, and record it."""
-        if self._is_due() and not self.state.stopped:
+        timed = self._model.depends(self._model.guard_rows, {TIME})  # it may be exactly on a guard
+        if (self._is_due() or timed) and not self.state.stopped:
             self._announce(self.state)
+        audit(self._model, self.state.z)
         self._recorder.add(self.preview(), last=True)
         if not self.used:
             self.used[self._choice] = None
@@ -122,16 +130,16 @@ class Loop:
 
     def _stepper(self, name: str) -> Any:
         if name not in self._steppers:
-            plan, settings = self._plan, self._plan.settings
+            plan, tolerances = self._plan, self._tolerances
             if name == "exact":
                 assert plan.modes is not None
-                self._steppers[name] = Exact(plan.modes, settings, self._horizon)
+                self._steppers[name] = Exact(plan.modes, tolerances.rtol, self._horizon)
             elif name == "rk":
                 self._steppers[name] = RungeKutta(
-                    plan.fields, settings, self._longest, self._horizon
+                    plan.fields, tolerances, self._longest, self._horizon
                 )
             else:
-                self._steppers[name] = Stiff(plan.fields, plan.modes, settings, self._longest)
+                self._steppers[name] = Stiff(plan.fields, plan.modes, tolerances, self._longest)
         return self._steppers[name]
 
     def _through_lane(self, end: float) -> bool:
@@ -205,11 +213,13 @@ class Loop:
                 block,
             )
 
-    def _accept(self, pieces: Pieces, through_instants: bool = False) -> Pieces:
+    def _accept(
+        self, pieces: Pieces, through_instants: bool = False, indivisible: bool = False
+    ) -> Pieces:
         """Keep a stretch up to its first crossing, and act on that. Gives what was kept."""
         state = self.state
         crossing = self._switching.scan(state, pieces, self._longest)
-        if crossing is not None:
+        if crossing is not None and not indivisible:
             pieces = pieces.until(crossing.piece, crossing.s)
         state.z = pieces.last()
         if through_instants:
@@ -219,7 +229,9 @@ class Loop:
             self._recorder.add(final)
             if self._history is not None:
                 self._history.record(final, self._longest)
-        if crossing is not None:
+        if crossing is None:
+            self._instants.latch(state.z)
+        else:
             self._switching.cross(state, crossing, self._horizon)
             self._streak = 0
             if self._history is not None and self._history.next > state.t:

@@ -10,6 +10,7 @@ import numpy as np
 from .._curves import Curve
 from .._curves import polynomials as poly
 from .._spec import Array
+from .._time import tidy
 from .._tracing.program import Program
 
 if TYPE_CHECKING:
@@ -73,7 +74,8 @@ class Pieces:
         """Everything up to the point s of piece k."""
         edges, rise = self.edges[: k + 2].copy(), self.rise[: k + 1].copy()
         if s < 1:
-            edges[-1] = min(edges[k] + s * (edges[-1] - edges[k]), edges[-1])
+            time = float(edges[k] + s * (edges[-1] - edges[k]))
+            edges[-1] = min(max(tidy(time), edges[k]), edges[-1]) if s else time
             rise[k] = poly.restriction(self.degree, 0.0, s)[1:, 1:] @ rise[k] if s else 0.0
         return Pieces(edges, self.Z[: k + 1], rise, self.slide)
 
@@ -171,15 +173,22 @@ class Fit:
         """The same on the axis of time."""
         edges = pieces.edges
         if len(self.piece) == len(pieces):
-            return Curve(edges[:-1], edges[1:], self.coefficients)
+            return Curve(edges[:-1], edges[1:], self.coefficients, self.sizes)
         start = edges[self.piece] + self.low * np.diff(edges)[self.piece]
-        return Curve(start, np.append(start[1:], edges[-1]), self.coefficients)
+        return Curve(start, np.append(start[1:], edges[-1]), self.coefficients, self.sizes)
 
 
-def fit(pieces: Pieces, program: Program, longest: float, degree: int | None = None) -> Fit:
+def fit(
+    pieces: Pieces,
+    program: Program,
+    longest: float,
+    degree: int | None = None,
+    immaterial: Callable[[Array, Array], Array] | None = None,
+) -> Fit:
     """Follow a program (made with sizes) along pieces, halving them until polynomials fit.
 
-    A nonlinear program is first looked at in parts no longer than `longest`.
+    A nonlinear program is first looked at in parts no longer than `longest`. `immaterial` says,
+    from the least and the greatest values on a part, where the course between them does not matter.
     """
     k, width = np.arange(len(pieces)), program.width
     low, span = np.zeros(len(k)), np.ones(len(k))
@@ -188,14 +197,14 @@ def fit(pieces: Pieces, program: Program, longest: float, degree: int | None = N
         return Fit(k, low, span, *pieces.mapped(program))
     if not curved and (degree is None or degree >= pieces.degree):
         values = pieces.at_nodes(program, degree or pieces.degree, k, low, span)
-        return Fit(k, low, span, poly.fit(values[..., :width]), values[:, 0, width:])
+        return Fit(k, low, span, poly.fit(values[..., :width]), values[..., width:].max(axis=1))
 
     degree = degree or (8 if pieces.degree <= 4 else 16)
     if (parts := np.ceil(np.diff(pieces.edges) / longest - 1e-6).clip(1).astype(int)).max() > 1:
         k = np.repeat(k, parts)
         span = 1 / parts[k]
         low = (np.arange(len(k)) - (np.cumsum(parts) - parts)[k]) * span
-    done, scale = [], np.zeros(width)
+    done, scale, parents = [], np.zeros(width), np.full((len(k), width), np.inf)
     for depth in range(_DEEPEST + 1):
         values = pieces.at_nodes(program, degree, k, low, span)
         values, sizes = values[..., :width], values[..., width:].max(axis=1)
@@ -203,6 +212,12 @@ def fit(pieces: Pieces, program: Program, longest: float, degree: int | None = N
         tail = np.abs(C[:, -3:]).sum(axis=1)
         scale = np.fmax(scale, 1e-3 * np.fmax.reduce(sizes)) if not depth else scale
         rough = tail > 2e-12 * np.maximum(sizes, scale) + 1e-300
+        stubborn = (tail > parents / 3) & (tail < 1e-7 * np.maximum(sizes, scale))
+        rough &= ~(stubborn & np.roll(stubborn, len(k) // 2, axis=0))  # in both halves: it is noise
+        if immaterial is not None and rough.any():
+            plain = rough & immaterial(values.min(axis=1) - 4 * tail, values.max(axis=1) + 4 * tail)
+            C = np.where(plain[:, None], np.eye(degree + 1, 1) * values[:, :1], C)
+            rough &= ~plain
         rough |= finite.any(axis=1) & ~finite.all(axis=1)
         brief = span * np.diff(pieces.edges)[k] <= 16 * np.spacing(pieces.edges[k + 1])
         split = rough.any(axis=1) & ~brief & (depth < _DEEPEST)
@@ -221,6 +236,7 @@ def fit(pieces: Pieces, program: Program, longest: float, degree: int | None = N
         done.append([part[~split] for part in (k, low, span, C, sizes, rough)])
         if not split.any():
             break
+        parents = np.tile(tail[split], (2, 1))
         k, span = np.tile(k[split], 2), np.tile(span[split] / 2, 2)
         low = np.concatenate([low[split], low[split] + span[: len(span) // 2]])
     if len(done) == 1:

@@ -1,12 +1,12 @@
 """What is kept of a trajectory: samples on the grid, the checks' verdicts, and changes of mode."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._compiler.model import Model
+from .._curves import Curve
 from .._errors import ModelError
 from .._spec import Array
 from .._time import Times
@@ -17,7 +17,8 @@ from .state import Event
 
 _BUFFER = 400_000  # numbers that wait for a flush, and numbers sampled at once
 
-Sink = Callable[[Array, dict[str, Array]], None]
+Sink = Callable[[Array, Array], None]
+"""Takes times, and the recorded entries at them, a row for each entry."""
 
 
 class Judges:
@@ -40,11 +41,18 @@ class Judges:
         for signal, judge in self._judges:
             if signal not in curves:
                 program = self._model.signals(signal, sizes=True)
-                curve = curves[signal] = fit(pieces, program, longest).curve(pieces)
-                bad = ~np.isfinite(curve.coefficients).all(axis=(1, 2))
-                if bad.any():
-                    raise not_finite(self._model, _z_at(pieces, curve.stop[bad.argmax()]))
+                curves[signal] = self._finite(fit(pieces, program, longest).curve(pieces), pieces)
             judge.send(curves[signal])
+
+    def _finite(self, curve: Curve, pieces: Pieces) -> Curve:
+        """A root of what is zero up to rounding may be NaN for an instant. Any more is an error."""
+        if np.isfinite(curve.coefficients).all():
+            return curve
+        good = np.isfinite(curve.coefficients).all(axis=(1, 2))
+        lost = np.cumsum((curve.stop - curve.start) * ~good) > 1e-9 * curve.stop
+        if lost.any() or not good.any():
+            raise not_finite(self._model, _z_at(pieces, curve.stop[lost.argmax()]))
+        return Curve(curve.start[good], curve.stop[good], curve.coefficients[good])
 
     def verdicts(self) -> tuple[Verdict, ...]:
         """End the run."""
@@ -82,10 +90,11 @@ class Recorder:
         # A signal that can be NaN is watched even if it is not recorded.
         shown = list(dict.fromkeys([*names, *(model.info if model.can_fail else ())]))
         self._program = model.signals(*shown)
-        widths = (model.info[n].width if n in model.info else len(model.rows(n)) for n in shown)
-        edges = [0, *itertools.accumulate(widths)]
-        places = dict(zip(shown, itertools.pairwise(edges), strict=True))
-        self._rows = {n: a if b - a == 1 else slice(a, b) for n in names for a, b in [places[n]]}
+        self._recorded = (
+            sum(len(model.rows(name)) for name in shown[: len(set(names))])
+            if model.can_fail
+            else None
+        )
         self._waiting: list[Pieces] = []
         self._numbers = 0
         self._flushing = False
@@ -121,15 +130,16 @@ class Recorder:
         self._flushing = False
 
     def _sample(self, pieces: Pieces, times: Array) -> None:
-        if not self._program.width:
-            self._sink(times, {})
-            return
-        values = pieces.sample(self._program, times)
+        values = np.zeros((0, len(times)))
+        if self._program.width:
+            values = pieces.sample(self._program, times)
+        if self._model.strict is not None:
+            values = np.concatenate([values, pieces.sample(self._model.strict, times)])
         good = len(times)
         if not np.isfinite(values).all():
             good = int(np.isfinite(values).all(axis=0).argmin())
         if good:
-            self._sink(times[:good], {n: values[rows, :good].T for n, rows in self._rows.items()})
+            self._sink(times[:good], values[: self._recorded, :good])
         if good < len(times):
             raise not_finite(self._model, _z_at(pieces, times[good]))
 

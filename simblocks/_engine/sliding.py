@@ -1,11 +1,15 @@
 """Sliding along a guard that both of its sides push towards, after Filippov.
 
 Friction that sticks, a rate limiter that tracks and an integrator that is clamped all do this.
-The motion is the mixture of the two sides that keeps the guard at zero, and so is every signal.
+The motion is the mixture of the two sides that keeps the guard at zero. On a hard surface, such as
+a relay's, every signal is that mixture of its values on the two sides: its mean over the
+chattering. On a soft one, such as friction's, the modes are mixed, and signals follow from them.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,16 +19,18 @@ from .guards import ROUNDING
 from .state import State
 
 if TYPE_CHECKING:
-    from .field import Fields
+    from .field import Fields, Key
     from .instants import Instants
 
 
 class Surface(NamedTuple):
-    """A guard that is being slid along. The run's z is on its near side."""
+    """A guard that is being slid along. Between events, the run's z is on its near side."""
 
     mode: int  # whose argument is held constant
     sign: float  # of that argument's margin on the near side
-    on: Array  # all the modes that switch on this surface
+    soft: bool
+    on: Array  # all the modes whose guards lie on this surface
+    near: Array  # the modes on the near side; only those that are `on` count
     far: Array  # z on the far side; only its modes and derived values count
 
 
@@ -37,13 +43,13 @@ class Slide:
 
     @property
     def on(self) -> Array:
-        """The modes that switch on any of the surfaces."""
+        """The modes whose guards lie on any of the surfaces."""
         return np.any([surface.on for surface in self.surfaces], axis=0)
 
     @property
-    def key(self) -> tuple[tuple[int, float], ...]:
+    def key(self) -> "Key":
         """What the equations of the motion depend on, apart from numbers."""
-        return tuple((surface.mode, surface.sign) for surface in self.surfaces)
+        return tuple(surface[:3] for surface in self.surfaces)
 
     @property
     def sides(self) -> Array:
@@ -59,79 +65,180 @@ class Slide:
         """
         return self.fields.balance(self.key, self.sides, Z)
 
-    def on_side(self, Z: Array, index: int) -> Array:
-        """Columns of z, moved to the far side of one surface."""
-        first, moved = self.fields.model.mode_slots.start, Z.copy()
-        moved[first:] = self.surfaces[index].far[first:, None]
-        return moved
-
-    def blend(self, program: Any, Z: Array) -> Array:
-        """A program's results for full columns of z."""
-        if isinstance(program, Watch):
-            return program.on(self, Z)
-        near = program.many(Z[program.reads])
-        changes = [
-            program.many(self.on_side(Z, i)[program.reads]) - near
-            for i in range(len(self.surfaces))
-        ]
-        if all((np.abs(change) <= 1e-14 * np.abs(near)).all() for change in changes):
-            return near
-        shares = self.balance(Z)[: len(changes)]
-        return near + sum(share * change for share, change in zip(shares, changes, strict=True))
-
-    def refresh(self, instants: "Instants", state: State, before: Array) -> None:
-        """After an event: keep the surfaces that still hold, and work out their far sides."""
-        model, z, slots = instants.model, state.z, instants.model.mode_slots
-        values = model.settle(z)
-        now, size = values[: instants.count], values[model.settle.width :][: instants.count]
-        state.slide = self
+    def near(self, z: Array) -> Array:
+        """A copy of z on the near side of every surface."""
+        z, slots = z.copy(), self.fields.model.mode_slots
         for surface in self.surfaces:
-            if abs(now[surface.mode] - before[surface.mode]) > ROUNDING * size[surface.mode]:
-                release(state, surface)
-                pinned = instants.guards.turning | (state.slide.on if state.slide else False)
-                now = instants.settle(z, np.where(surface.on, np.nan, now), pinned, exact=True)
-        if state.slide is None:
-            return
-        pinned, surfaces = instants.guards.turning | state.slide.on, []
-        for surface in state.slide.surfaces:
-            far = z.copy()
-            far[slots] = np.where(surface.on, surface.far[slots], z[slots])
-            own = (np.abs(instants.arguments(far) - now) > ROUNDING * size) & ~pinned
-            far[slots] = np.where(own, surface.far[slots], far[slots])
-            instants.settle(far, np.where(own, np.nan, now), pinned, exact=False)
-            surfaces.append(surface._replace(far=far))
-        state.slide = replace(self, surfaces=tuple(surfaces))
-        pushes = state.slide.balance(z[:, None])[len(surfaces) :, 0].reshape(2, -1)
-        lost = np.flatnonzero(~(pushes[0] >= -ROUNDING * pushes[1]))
-        if len(lost):
-            leave(instants, state, int(lost[0]))
+            z[slots][surface.on] = surface.near[surface.on]
+        return z
+
+    def views(self, Z: Array, shares: Array) -> list[Array]:
+        """Columns of z with the soft modes mixed: on the near side, and then on each far side."""
+        slots = self.fields.model.mode_slots
+        views = [Z.copy() for _ in range(1 + len(self.surfaces))]
+        for view, surface in zip(views[1:], self.surfaces, strict=True):
+            if not surface.soft:
+                view[slots.start :] = surface.far[slots.start :, None]
+        for share, (_, _, soft, on, near, far) in zip(shares, self.surfaces, strict=False):
+            for view in views if soft else ():
+                view[slots][on] = near[on, None] + np.outer(far[slots][on] - near[on], share)
+        return views
+
+    def blend(self, program: Program, Z: Array) -> Array:
+        """A program's results for full columns of z."""
+        balance = self.balance(Z)
+        views = self.views(Z, balance)
+        if isinstance(program, Watch):
+            return program.on(views, balance[len(self.surfaces) :])
+        near = total = program.many(views[0][program.reads])
+        for share, view, surface in zip(balance, views[1:], self.surfaces, strict=False):
+            if not surface.soft:
+                total = total + share * (program.many(view[program.reads]) - near)
+        return total
+
+
+class Watch(Program):
+    """What must be watched while sliding: the guards on every side, and then the pushes."""
+
+    def __init__(self, guards: Program, surfaces: int) -> None:
+        self._guards = guards
+        self.width = (1 + surfaces) * guards.width + 2 * surfaces
+        self.nonlinear = True
+
+    def on(self, views: list[Array], pushes: Array) -> Array:
+        """The values, and then their sizes."""
+        parts = [*(self._guards.many(view[self._guards.reads]) for view in views), pushes]
+        halves = [np.split(part, 2) for part in parts]
+        return np.concatenate([half[i] for i in range(2) for half in halves])
+
+
+@contextmanager
+def mixed(state: State) -> Iterator[None]:
+    """Let z hold the soft modes' mixtures for a while, so that an event sees what the log shows."""
+    slide = state.slide
+    if slide is None or not any(surface.soft for surface in slide.surfaces):
+        yield
+        return
+    column = state.z[:, None]
+    state.z[:] = slide.views(column, slide.balance(column))[0][:, 0]
+    yield
+    state.z[:] = slide.near(state.z)
+
+
+def refresh(instants: "Instants", state: State, before: Array) -> None:
+    """After an event: keep the surfaces that still hold, and work out their far sides."""
+    assert state.slide is not None
+    model, z = instants.model, state.z
+    values = model.settle(z)
+    now, size = values[: instants.count], values[model.settle.width :][: instants.count]
+    for surface in state.slide.surfaces:
+        if abs(now[surface.mode] - before[surface.mode]) > ROUNDING * size[surface.mode]:
+            _release(state, surface)
+            instants.settle(
+                z, np.where(surface.on, np.nan, now), instants.pinned(state), exact=False
+            )
+    if state.slide is None:
+        return
+    for _ in range(4):  # the soft mixtures decide other modes, which may in turn change them
+        state.slide = replace(
+            state.slide,
+            surfaces=tuple(_with_far_side(instants, state, s) for s in state.slide.surfaces),
+        )
+        if not any(surface.soft for surface in state.slide.surfaces):
+            break
+        settled = z.copy()
+        with mixed(state):
+            now = instants.arguments(z)
+            wrong = instants.guards.margins(now, z[model.mode_slots]) < -state.slack
+            unchanged = now.copy()
+            unchanged[instants.guards.mode[wrong & instants.after_soft[instants.guards.mode]]] = (
+                np.nan
+            )
+            instants.settle(z, unchanged, instants.pinned(state), exact=False)
+        if np.array_equal(z, settled):
+            break
+    pushes, sizes = state.slide.balance(z[:, None])[len(state.slide.surfaces) :, 0].reshape(2, -1)
+    if len(lost := np.flatnonzero(~(pushes >= -100 * ROUNDING * sizes))):
+        leave(instants, state, int(lost[0]))
+
+
+def _with_far_side(instants: "Instants", state: State, surface: Surface) -> Surface:
+    far, slots = state.z.copy(), instants.model.mode_slots
+    far[slots][surface.on] = surface.far[slots][surface.on]
+    if not surface.soft:
+        values, pinned = instants.model.settle(state.z), instants.pinned(state)
+        now, size = (
+            values[: instants.count],
+            values[instants.model.settle.width :][: instants.count],
+        )
+        own = (np.abs(instants.arguments(far) - now) > ROUNDING * size) & ~pinned
+        far[slots][own] = surface.far[slots][own]
+        instants.settle(far, np.where(own, np.nan, now), pinned, exact=False)
+    return surface._replace(far=far)
 
 
 def enter(instants: "Instants", fields: "Fields", state: State, guards: list[int]) -> bool:
-    """Start to slide along guards that were crossed back and forth, if both sides push to them."""
-    slots, z = instants.model.mode_slots, state.z
-    if instants.guards.turning[instants.guards.mode[guards]].any():
+    """Start to slide along those of the guards to which both sides push. Says if there are any."""
+    model, mode_of = instants.model, instants.guards.mode
+    values = model.settle(state.z)
+    now, size = values[: instants.count], values[model.settle.width :][: instants.count]
+    slopes = np.transpose([instants.probe(model.settle, state.z, i) - now for i in range(3)])
+    lengths = np.linalg.norm(slopes, axis=1)
+    entered = False
+    for guard in guards:
+        lead, free = mode_of[guard], ~instants.pinned(state)
+        if free[lead] and lengths[lead]:
+            parallel = np.abs(slopes @ slopes[lead]) >= (1 - 1e-9) * lengths * lengths[lead]
+            crossed = [
+                other for other in guards if parallel[mode_of[other]] and free[mode_of[other]]
+            ]
+            on = free & parallel & (lengths > 0) & (np.abs(now) <= ROUNDING * size + 1e-6 * lengths)
+            on &= instants.guards.is_comparison
+            on[mode_of[crossed]] = True
+            entered |= _enter_one(instants, fields, state, crossed, on)
+    return entered
+
+
+def _enter_one(
+    instants: "Instants", fields: "Fields", state: State, guards: list[int], on: Array
+) -> bool:
+    model, slots, z = instants.model, instants.model.mode_slots, state.z.copy()
+    # A comparison that only watches the surface sees its argument at exactly zero.
+    active = [guard for guard in guards if _drives(instants, instants.guards.mode[guard])]
+    if not active:
         return False
-    trial = state.copy()
-    trial.slide = None
-    if instants.cross(trial, guards):
-        return False
-    on = np.isin(np.arange(instants.count), instants.guards.mode[guards])
-    sign = float(instants.guards.bounds(z[slots])[0][guards[0]])
-    surface = Surface(int(instants.guards.mode[guards[0]]), sign, on, trial.z)
-    slide = Slide(fields, (*(state.slide.surfaces if state.slide else ()), surface))
+    idle = on & instants.guards.is_comparison
+    idle[instants.guards.mode[active]] = False
+    z[slots][idle] = 0.0
+    far, lead = z.copy(), int(instants.guards.mode[active[0]])
+    far[slots] = instants.guards.crossed(z[slots], active)
+    sign = float(instants.guards.bounds(z[slots])[0][active[0]])
+    soft = bool(model.soft[instants.guards.mode[active]].all())
+    surface = Surface(lead, sign, soft, on, z[slots].copy(), far)
+    others = state.slide.surfaces if state.slide else ()
+    trial = replace(state, z=z, slide=Slide(fields, (*others, surface)))
+    instants.settle(z, instants.arguments(state.z), instants.pinned(trial), exact=False)
+    slide = Slide(fields, tuple(_with_far_side(instants, trial, s) for s in (*others, surface)))
     pushes, sizes = slide.balance(z[:, None])[len(slide.surfaces) :, 0].reshape(2, -1)[:, -2:]
     if not ((pushes >= -ROUNDING * sizes).all() and pushes.sum() > 1e3 * ROUNDING * sizes.sum()):
         return False
-    _log(state, slide, surface, "enter sliding")
-    slide.refresh(instants, state, instants.arguments(z))
+    state.z[:], state.slide = z, slide
+    _log(state, surface, "enter sliding")
+    instants.cross(state, [])
     return True
 
 
-def release(state: State, surface: Surface) -> None:
-    """Stop sliding along one surface."""
+def _drives(instants: "Instants", mode: int) -> bool:
+    """Whether a mode has a say in how fast its own argument changes."""
+    model = instants.model
+    reads = model.reads([model.guard_rows[mode]])
+    rates = [row for atom, row in model.graph.rates.items() if atom in reads]
+    return model.modes[mode] in model.reads(rates)
+
+
+def _release(state: State, surface: Surface) -> None:
     assert state.slide is not None
-    _log(state, state.slide, surface, "leave sliding")
+    _log(state, surface, "leave sliding")
     rest = tuple(other for other in state.slide.surfaces if other.mode != surface.mode)
     state.slide = replace(state.slide, surfaces=rest) if rest else None
 
@@ -139,10 +246,15 @@ def release(state: State, surface: Surface) -> None:
 def leave(instants: "Instants", state: State, push: int) -> None:
     """Leave a surface to the side whose push has ended."""
     assert state.slide is not None
-    surface, first = state.slide.surfaces[push // 2], instants.model.mode_slots.start
-    release(state, surface)
+    surface, slots = state.slide.surfaces[push // 2], instants.model.mode_slots
+    with mixed(state):
+        before = instants.arguments(state.z)
+    _release(state, surface)
     if push % 2:
-        state.z[first:] = surface.far[first:]
+        state.z[slots.start :] = surface.far[slots.start :]
+    if surface.soft:
+        with mixed(state):
+            instants.settle(state.z, before, instants.pinned(state), exact=False)
     instants.excuse(state, np.flatnonzero(surface.on))
     instants.cross(state, [])
 
@@ -154,27 +266,11 @@ def cross_far(instants: "Instants", state: State, index: int, guards: list[int])
     far = surfaces[index].far.copy()
     far[slots] = instants.guards.crossed(far[slots], guards)
     surfaces[index] = surfaces[index]._replace(far=far)
-    slide = replace(state.slide, surfaces=tuple(surfaces))
-    slide.refresh(instants, state, instants.arguments(state.z))
+    state.slide = replace(state.slide, surfaces=tuple(surfaces))
+    refresh(instants, state, instants.arguments(state.z))
 
 
-def _log(state: State, slide: Slide, surface: Surface, kind: str) -> None:
-    model = slide.fields.model
+def _log(state: State, surface: Surface, kind: str) -> None:
+    assert state.slide is not None
+    model = state.slide.fields.model
     state.events.append((state.t, model.owner(model.mode_slots.start + surface.mode), kind, 0))
-
-
-class Watch(Program):
-    """What must be watched while sliding: the guards on every side, and then the pushes."""
-
-    def __init__(self, guards: Program, surfaces: int) -> None:
-        self._guards, self._surfaces = guards, surfaces
-        self.width = (1 + surfaces) * guards.width + 2 * surfaces
-        self.nonlinear = True
-
-    def on(self, slide: Slide, Z: Array) -> Array:
-        """The values and then their sizes, for full columns of z."""
-        sides = [Z, *(slide.on_side(Z, i) for i in range(self._surfaces))]
-        parts = [self._guards.many(side[self._guards.reads]) for side in sides]
-        parts.append(slide.balance(Z)[self._surfaces :])
-        halves = [np.split(part, 2) for part in parts]
-        return np.concatenate([half[i] for i in range(2) for half in halves])

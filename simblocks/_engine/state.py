@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._spec import Array
-from .settings import Settings
 
 if TYPE_CHECKING:
     from .history import Drive
@@ -22,7 +21,6 @@ class State:
     z: Array
     slack: Array  # for each guard: how far it is known to be on the wrong side through rounding
     conditions: Array  # the last value of each event's condition
-    peaks: Array  # the largest size that each continuous state has had
     slide: "Slide | None" = None
     drive: "Drive | None" = None
     started: bool = False
@@ -32,11 +30,6 @@ class State:
     @property
     def t(self) -> float:
         return float(self.z[1])
-
-    def tolerance(self, settings: Settings) -> Array:
-        """The absolute tolerance of each continuous state, from here on."""
-        self.peaks = np.maximum(self.peaks, np.abs(self.z[2 : 2 + len(self.peaks)]))
-        return settings.absolute(self.peaks)
 
     def copy(self) -> "State":
         """A copy on which an event can be tried out."""

@@ -22,7 +22,7 @@ class Switching:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._model, self._instants = plan, plan.model, plan.instants
         self._guards = plan.instants.guards
-        self._when, self._seen, self._cycles = -math.inf, set[bytes](), 0
+        self._when, self._visits = -math.inf, dict[int, int]()
         self._fired: dict[int, float] = {}
         self._rebound: tuple[int, list[int]] | None = None  # an event, and the guards that fired it
         self._count, self._window_start = 0, 0.0
@@ -39,17 +39,19 @@ class Switching:
             return self._scan_sides(state, state.slide, pieces, longest)
         self._fitted = pieces.guards is None and model.guards.nonlinear
         if pieces.guards is None:
-            found = fit(pieces, model.guards, longest)
+            found = fit(pieces, model.guards, longest, immaterial=guards.one_mode)
         else:
             count = len(pieces)
             found = Fit(np.arange(count), np.zeros(count), np.ones(count), *pieces.guards)
+        if self._fitted:  # what was rounding beside a pole is none further on
+            np.fmin(state.slack, 1e-6 * found.sizes[0, guards.mode] + 1e-14, out=state.slack)
         crossing = guards.first_crossing(found, modes, state.slack)
         if self._rebound is not None:
             self._check_rebound(state, found, crossing)
         if state.slack.any() and (crossing is None or crossing.piece):
             clear = 0 if crossing else -1
             margins = guards.margins(found.coefficients[clear].sum(axis=0), modes)
-            state.slack[margins > state.slack] = 0.0
+            state.slack[margins > 0] = 0.0
         return crossing
 
     def _scan_sides(
@@ -108,25 +110,26 @@ class Switching:
         t, slots, count = state.t, self._model.mode_slots, len(self._guards.mode)
         side, guards = crossing.guards[0] // count, [i % count for i in crossing.guards]
         if t - self._when > 16 * math.ulp(t):
-            self._when, self._seen, self._cycles = t, set(), 0
-        self._seen.add(state.z[slots].tobytes())
-        self._cycles += bool(side)
-        twins = self._guards.twins(guards) if not side else []
-        state.slack[twins] = crossing.band * 8**self._cycles  # it is known no better than this
-        if state.slide is not None and side > len(state.slide.surfaces):
-            push = crossing.guards[0] - (1 + len(state.slide.surfaces)) * count
-            guards = [state.slide.surfaces[push // 2].mode]
+            self._when, self._visits = t, {}
+        slide, push = state.slide, -1
+        if slide is not None and side > len(slide.surfaces):
+            push = crossing.guards[0] - (1 + len(slide.surfaces)) * count
+            guards = [slide.surfaces[push // 2].mode]
+        modes = self._guards.mode[guards].tolist()
+        visits = max(self._visits.get(mode, 0) for mode in modes)  # at this same instant
+        self._visits.update(dict.fromkeys(modes, visits + 1))
+        if push >= 0:
             sliding.leave(self._instants, state, push)
-        elif state.slide is not None and side:
+        elif side:
             sliding.cross_far(self._instants, state, side - 1, guards)
-        elif self._guards.crossed(state.z[slots], guards).tobytes() in self._seen:
-            self._cycles += 1
-            if not sliding.enter(self._instants, self._plan.fields, state, guards):
-                self._note(state, self._instants.cross(state, guards, self._fitted), guards)
         else:
-            self._note(state, self._instants.cross(state, guards, self._fitted), guards)
+            # The crossing is known no better than its band, and a graze that repeats even less.
+            for guard, band in zip(guards, crossing.bands, strict=False):
+                state.slack[self._guards.twins(guard)] = band * 8 ** max(visits - 2, 0)
+            if not visits or not sliding.enter(self._instants, self._plan.fields, state, guards):
+                self._note(state, self._instants.cross(state, guards, self._fitted), guards)
         self._count += 1
-        hopeless = self._cycles > 6 + 2 * (len(state.slide.surfaces) if state.slide else 0)
+        hopeless = visits > 9
         if not self._count % _WINDOW:
             spent, self._window_start = t - self._window_start, t
             hopeless |= spent * _MOST_EVENTS < _WINDOW * (horizon - t) and self._count > 4 * count
@@ -155,6 +158,5 @@ class Switching:
                 if last is not None and state.t - last <= 1e-12 * state.t:
                     raise pile_up(trigger.block, trigger.when.kind, state.t)
                 self._rebound = event, guards
-                self._seen.clear()
                 # On a long step, a small rebound would drown in rounding.
                 self.limit = state.t + 4 * (state.t - (last or 0.0))

@@ -1,8 +1,13 @@
 """Users' Python functions: traced where that is safe, and called back where it is not."""
 
 import itertools
+import os
+import sys
+import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,11 +20,41 @@ from .traced import Traced, Unknown, Untraceable, lift
 
 _MOST_PATHS = 64  # through a function's `if` statements
 _MISUSE = (TypeError, IndexError, NameError, AttributeError)
+_LIBRARY = (os.path.dirname(os.__file__), "<frozen")
 _SCALES = (1.0, 0.1, 30.0, 400.0)
 
 
 class Impure(Exception):
     """A function gave two answers to the same question."""
+
+
+class _Overdue(BaseException):
+    """A function does not return for trial arguments, which may be far from any real ones."""
+
+
+@contextmanager
+def _deadline(seconds: float = 0.5) -> Iterator[None]:
+    """Break out of the user's own code once it has run too long, unless a debugger is at work."""
+    end = time.thread_time() + seconds
+
+    def on_line(frame: Any, event: str, arg: Any) -> Any:
+        if time.thread_time() > end:
+            raise _Overdue
+        return on_line
+
+    def on_call(frame: Any, event: str, arg: Any) -> Any:
+        own = frame.f_globals.get("__name__", "").startswith("simblocks.")
+        path = frame.f_code.co_filename
+        return None if own or "site-packages" in path or path.startswith(_LIBRARY) else on_line
+
+    other = sys.gettrace()
+    if other is None:
+        sys.settrace(on_call)
+    try:
+        yield
+    finally:
+        if other is None:
+            sys.settrace(None)
 
 
 class Equation:
@@ -52,7 +87,7 @@ class Equation:
         self._forms = list(dict.fromkeys(forms))  # for each argument, whether it is an array
         self.width = 0
         self.slow = ""  # why it is called back
-        self.failure: Exception | None = None  # set if it cannot be called at all
+        self.failure: BaseException | None = None  # set if it cannot be called at all
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -78,12 +113,15 @@ class Equation:
         """The function's own answer."""
         errors = []
         for form in self._forms:
+            args = self._arguments(point.copy(), form)
             try:
-                values = numbers(self._function(*self._arguments(point.copy(), form)))
+                values = numbers(
+                    self._function(*(float(a) if type(a) is np.float64 else a for a in args))
+                )
             except Exception as error:
                 errors.append(error)
                 continue
-            if errors:
+            if errors and not isinstance(errors[0], ArithmeticError):
                 self._forms.sort(key=lambda other: other != form)
             return values
         raise next((error for error in errors if not isinstance(error, _MISUSE)), errors[0])
@@ -92,12 +130,13 @@ class Equation:
         samples, errors = [], []
         for point in points:
             try:
-                samples.append((point, self(point)))
-            except Exception as error:
+                with _deadline():
+                    samples.append((point, self(point)))
+            except (Exception, _Overdue) as error:
                 errors.append(error)
         if samples:
             self.width = len(samples[0][1])
-            for point, values in samples[:2]:
+            for point, values in [*samples[::-1], *samples[::2]]:
                 if not np.allclose(self(point), values, rtol=1e-9, atol=0, equal_nan=True):
                     raise Impure
         elif all(isinstance(error, _MISUSE) for error in errors):
@@ -112,7 +151,15 @@ class Equation:
         self._leaves = graph.leaves(samples[0][0])
         args = self._arguments(Traced.of(graph, self._leaves), self._forms[0])
         try:
-            self._rows = _explore(graph, lambda: self._function(*args)).rows
+            self._rows = _explore(graph, lambda: self._function(*args), True).rows
+            branches = any(op.name == "where" for op in graph.ops.values())
+            others = [
+                _explore(graph, lambda: self._function(*args), False) for _ in range(2 * branches)
+            ]
+            if any(other.rows != self._rows for other in others):
+                raise Impure  # one branch leaves something behind that another reads
+        except Impure:
+            raise
         except Untraceable as error:
             graph.spoilt = graph.spoilt or str(error)
         except Exception as error:
@@ -124,12 +171,24 @@ class Equation:
         else:
             self.slow = ""
 
+    @cached_property
+    def _program(self) -> Program:
+        place = {atom: i for i, atom in enumerate([ONE, *self._leaves])}
+        return Program(self._graph, self._rows, place, sizes=True)
+
+    def has_drifted(self, point: Array) -> bool:
+        """Whether it disagrees with its trace at a point, and on both sides of it too."""
+        step = 1e-9 * (np.abs(point) + 1e-9) * np.sqrt(np.arange(2, len(point) + 2))
+        try:
+            samples = ((near, self(near)) for near in (point, point + step, point - step))
+            return all(np.isfinite(s[1]).all() and not self._agrees([s]) for s in samples)
+        except Exception:  # the run is at the edge of its domain
+            return False
+
     def _agrees(self, samples: list[tuple[Array, Array]]) -> bool:
         if any(len(values) != len(self._rows) for _, values in samples):
             return False
-        place = {atom: i for i, atom in enumerate([ONE, *self._leaves])}
-        program = Program(self._graph, self._rows, place, sizes=True)
-        Z = np.array([[1.0, *point] for point, _ in samples]).T
+        program, Z = self._program, np.array([[1.0, *point] for point, _ in samples]).T
         traced, sizes = np.split(program.many(Z[program.reads]), 2)
         wanted = np.array([values for _, values in samples]).T
         finite = np.isfinite(wanted)
@@ -161,8 +220,11 @@ class Equation:
         return Traced(graph, [moved(row) for row in self._rows])
 
 
-def _explore(graph: Graph, function: Callable[[], Any]) -> Traced:
-    """Trace every path through a function's `if` statements, and join them with `where`."""
+def _explore(graph: Graph, function: Callable[[], Any], first: bool) -> Traced:
+    """Trace every path through a function's `if` statements, and join them with `where`.
+
+    Each test is answered with `first` before it is answered the other way.
+    """
     paths = itertools.count()
 
     def follow(answers: dict[frozenset[Any], bool]) -> Traced:
@@ -173,7 +235,7 @@ def _explore(graph: Graph, function: Callable[[], Any]) -> Traced:
             if key not in answers:
                 if len(answers) > _MOST_PATHS // 2:
                     raise Untraceable("a loop that depends on a signal")
-                answers[key] = True
+                answers[key] = first
                 assumed.append(condition)
             return answers[key]
 
@@ -185,10 +247,11 @@ def _explore(graph: Graph, function: Callable[[], Any]) -> Traced:
         for condition in reversed(assumed):
             key = frozenset(condition.items())
             del answers[key]
-            other = follow({**answers, key: False})
+            other = follow({**answers, key: not first})
             if other.size != result.size:
                 raise Untraceable("branches that return different widths")
-            result = np.where(Traced(graph, [condition], 0, True), result, other)  # type: ignore[assignment]
+            yes, no = (result, other) if first else (other, result)
+            result = np.where(Traced(graph, [condition], 0, True), yes, no)  # type: ignore[assignment]
         return result
 
     return follow({})

@@ -21,9 +21,13 @@ SMOOTH = (
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2", "hypot"),
     *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
     *("exp", "expm1", "log", "log1p", "sqrt", "multiply", "divide", "power"),
+    "fabs",
 )
-PARTIAL = set(SMOOTH) - {"sin", "cos", "tanh", "arctan", "arctan2", "arcsinh", "hypot"}
+PARTIAL = set(SMOOTH) - {"sin", "cos", "tanh", "arctan", "arctan2", "arcsinh", "hypot", "fabs"}
 """Operations that can make a NaN or an infinity out of finite numbers."""
+PASSING = ("where", "copy", "quotient", "sin", "cos")
+"""Operations that pass on the rounding errors of their arguments' terms."""
+OF_ANGLE = 0.02  # the share of an angle's size that counts towards that of its sine
 MODES = ("positive", "floor", "bin", "rising")
 """Operations with whole-number results. On a moving argument, each is frozen within a step."""
 
@@ -35,6 +39,8 @@ def _select(table: Array, index: Array) -> Array:
 NUMERIC: dict[str, Callable[..., Array]] = {
     **{name: getattr(np, name) for name in SMOOTH},
     "copy": lambda a: a,
+    "soft": lambda a: a,  # of modes: while they slide, its readers get their mixture
+    "quotient": np.divide,  # by a constant
     "where": np.where,
     "hold": np.where,  # (ticking, the new output, the held output)
     "positive": lambda a: a > 0,
@@ -93,6 +99,10 @@ def scale(row: Row, factor: float) -> Row:
     return {atom: factor * weight for atom, weight in row.items()} if factor else {}
 
 
+def _varying(row: Row) -> frozenset[tuple[int, float]]:
+    return frozenset(term for term in row.items() if term[0] != ONE)
+
+
 @dataclass
 class Graph:
     """Atoms, with the operations and dynamics that give them values."""
@@ -108,6 +118,7 @@ class Graph:
     block: str = ""  # the one being traced
     decide: Callable[[Row], bool] | None = None  # answers a user's `if`
     spoilt: str = ""  # why the trace cannot be trusted, even if the error was caught
+    _quotients: dict[Any, tuple[Row, float]] = field(default_factory=dict)
     _known: dict[Any, int] = field(default_factory=dict)
 
     def leaves(self, values: Any) -> list[int]:
@@ -124,7 +135,7 @@ class Graph:
         return len(self.owners) - 1
 
     def apply(self, name: str, *args: Row, table: Any = None) -> Row:
-        """The row of an operation's result, simplified, and shared with any equal operation."""
+        """The row of an operation's result, simplified, and shared within the block."""
         values = [constant(arg) for arg in args]
         if name == "where":
             if values[0] is not None or args[1] == args[2]:
@@ -142,15 +153,56 @@ class Graph:
         elif name == "multiply" and values[1] is not None:
             return scale(args[0], values[1])
         elif name == "divide" and values[1]:
-            return {atom: weight / values[1] for atom, weight in args[0].items()}
+            quotient = {atom: weight / values[1] for atom, weight in args[0].items()}
+            self._quotients[_varying(quotient)] = args[0], values[1]
+            return quotient
         elif name == "power" and values[1] == 1:
             return args[0]
         elif name == "positive" and np.isinf(args[0].get(ONE, 0.0)):
             return {ONE: 1.0} if args[0][ONE] > 0 else {}
-        key = (name, id(table), *(frozenset(arg.items()) for arg in args))
+        elif name in ("positive", "floor") and self._quotients:
+            args = (self._undistributed(name, args[0]),)
+        elif name in ("sqrt", "power") and self._is_magnitude(args[0]):
+            args = (self.apply("fabs", args[0]), *args[1:])  # a frozen mode outlasts its guard
+        key = (
+            self.block,
+            name,
+            table is None or table.tobytes(),
+            *(frozenset(arg.items()) for arg in args),
+        )
         if key not in self._known:
             self._known[key] = self.define(Op(name, args, table))
         return {self._known[key]: 1.0}
+
+    def _is_magnitude(self, row: Row) -> bool:
+        """Whether a row is a sum of terms like abs(a) and max(a, 0)."""
+
+        def is_positive_part(atom: int) -> bool:
+            op = self.ops.get(atom, Op("", ()))
+            name, args = op.name, op.args
+            test = self.ops.get(next(iter(args[0]))) if name == "where" else None
+            if test is None or test.name != "positive":
+                return False
+            signed = test.args[0], scale(test.args[0], -1)
+            return all(
+                b == own or (b.keys() <= {ONE} and b.get(ONE, 0) >= 0)
+                for b, own in zip(args[1:], signed, strict=True)
+            )
+
+        return all(w > 0 and (atom == ONE or is_positive_part(atom)) for atom, w in row.items())
+
+    def _undistributed(self, name: str, row: Row) -> Row:
+        """A quotient as it was written: (5 + 1) / 6 reaches 1, where 5 / 6 + 1 / 6 may not."""
+        for sign in (1.0, -1.0):
+            if found := self._quotients.get(_varying(scale(row, sign))):
+                numerator, divisor = found[0], sign * found[1]
+                shift = row.get(ONE, 0.0) - numerator.get(ONE, 0.0) / divisor
+                if abs(round(shift, 9) - shift) <= 1e-15 * (abs(shift) + abs(row.get(ONE, 0.0))):
+                    shift = round(shift, 9)
+                if name == "positive":
+                    return scale(combine(numerator, {ONE: shift * divisor}), np.sign(divisor))
+                return combine(self.apply("quotient", numerator, {ONE: divisor}), {ONE: shift})
+        return row
 
     def atom(self, row: Row) -> Row:
         """The same value as one atom with weight 1."""

@@ -11,7 +11,7 @@ import numpy as np
 from .._spec import Array
 from .._time import Times
 from .graph import Source
-from .traced import Traced, lift, operation
+from .traced import Traced, operation
 
 
 def announced(
@@ -55,6 +55,11 @@ def rising(signal: Traced) -> Traced:
     return result
 
 
+def soft(switching: Traced) -> Traced:
+    """The same sum of comparisons. While it slides, it takes the value that holds the motion."""
+    return operation("soft", switching.graph, switching)
+
+
 def cell(edges: Array, signal: Traced) -> Traced:
     """How many of the `edges` lie at or below a signal."""
     return operation("bin", signal.graph, signal, table=edges)
@@ -63,8 +68,3 @@ def cell(edges: Array, signal: Traced) -> Traced:
 def select(table: Array, index: Traced) -> Traced:
     """``table[index]``."""
     return operation("select", index.graph, index, table=np.ravel(table))
-
-
-def vector(t: Traced, value: Any) -> Traced:
-    """Any value as a traced vector."""
-    return Traced(t.graph, lift(t.graph, value).rows)

@@ -1,13 +1,13 @@
 """Programs: rows of a graph, evaluated for one value vector or for many at once."""
 
 from collections.abc import Callable, Container, Iterable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._spec import Array
-from .graph import NUMERIC, SMOOTH, Graph, Row
+from .graph import NUMERIC, OF_ANGLE, PASSING, SMOOTH, Graph, Row
 from .traced import dense
 
 _CALLS_BEFORE_COMPILING = 48  # by then NumPy's overhead has cost as much as compiling does
@@ -47,16 +47,31 @@ class Stage(NamedTuple):
     arity: int
     results: slice
 
+    def apply(self, args: Array) -> Array:
+        """The results for columns of arguments."""
+        if self.name == "call":
+            return np.transpose([self.table(point) for point in args.T])
+        first, *rest = args.reshape(self.arity, -1, args.shape[1])
+        if self.table is not None:
+            return NUMERIC[self.name](self.table, first)
+        return NUMERIC[self.name](first != 0 if self.arity == 3 else first, *rest)
+
 
 class Program:
     """Computes `rows` from a vector z, in which `place` says where the known atoms are.
 
     With `sizes`, the results are followed by the sums of the magnitudes of their terms, which
-    say how much of each result may be rounding.
+    say how much of each result may be rounding. With `strict`, a NaN passes through
+    comparisons and choices, where it is otherwise lost.
     """
 
     def __init__(
-        self, graph: Graph, rows: list[Row], place: Mapping[int, int], sizes: bool = False
+        self,
+        graph: Graph,
+        rows: list[Row],
+        place: Mapping[int, int],
+        sizes: bool = False,
+        strict: bool = False,
     ) -> None:
         order = ancestors(graph, rows, place)
         ops = graph.ops
@@ -75,7 +90,7 @@ class Program:
             groups.setdefault((levels[atom], name, kind), []).append(atom)
 
         self.reads = np.array(reads, int)
-        self.width, self.sizes = len(rows), sizes
+        self.width, self.sizes, self._strict = len(rows), sizes, strict
         self.nonlinear = any(name == "call" or name in SMOOTH for _, name, _ in groups)
         self.stages: list[Stage] = []
         self.bulk = 0  # the number of weights
@@ -106,8 +121,11 @@ class Program:
         return sparse(rows, position, self._length)
 
     @cached_property
-    def _magnitudes(self) -> Any:
-        return abs(self.output)
+    def _magnitudes(self) -> list[Any]:
+        return [
+            *(abs(s.matrix) if s.name in PASSING else None for s in self.stages),
+            abs(self.output),
+        ]
 
     def many(self, Z: Array) -> Array:
         """The results for the columns of Z, which holds only the rows `reads` of each z."""
@@ -115,16 +133,20 @@ class Program:
         if self.stages:
             V = np.empty((self._length, Z.shape[1]))
             V[: len(Z)] = Z
-        for name, table, matrix, arity, results in self.stages:
-            args = matrix @ V[: results.start]
-            if name == "call":
-                V[results] = np.transpose([table(point) for point in args.T])
-            else:
-                function = NUMERIC[name] if table is None else partial(NUMERIC[name], table)
-                args = args.reshape(arity, -1, Z.shape[1])
-                V[results] = function(args[0] != 0, *args[1:]) if arity == 3 else function(*args)
+        for stage in self.stages:
+            args = stage.matrix @ V[: stage.results.start]
+            V[stage.results] = stage.apply(args)
+            if self._strict and stage.name != "call":
+                V[stage.results][np.isnan(args[: len(args) // stage.arity])] = np.nan
         values = self.output @ V
-        return np.concatenate([values, self._magnitudes @ np.abs(V)]) if self.sizes else values
+        if not self.sizes:
+            return values
+        V = np.abs(V)
+        for stage, matrix in zip(self.stages, self._magnitudes, strict=False):
+            if matrix is not None:
+                terms, own = matrix @ V[: stage.results.start], V[stage.results]
+                own[:] = own + OF_ANGLE * terms if stage.name in SMOOTH else stage.apply(terms)
+        return np.concatenate([values, self._magnitudes[-1] @ V])
 
     def __call__(self, z: Array) -> Array:
         """The results for one z. A program that is called often compiles itself."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from .._spec import Array
-from .graph import NUMERIC, SMOOTH
+from .graph import NUMERIC, OF_ANGLE, PASSING, SMOOTH
 
 if TYPE_CHECKING:
     from .program import Program, Stage
@@ -20,7 +20,9 @@ _SYMBOLIC: dict[str, Callable[..., Any]] = {
     **{name: getattr(ca, name.replace("arc", "a"), None) for name in SMOOTH},  # type: ignore[misc]
     "multiply": lambda a, b: a * b,
     "divide": lambda a, b: a / b,
+    "quotient": lambda a, b: a / b,
     "copy": lambda a: a,
+    "soft": lambda a: a,
     "where": ca.if_else,
     "hold": ca.if_else,
     "positive": lambda a: a > 0,
@@ -55,12 +57,21 @@ def constant(matrix: Any) -> Any:
 def lower(program: "Program", keep: list[Any]) -> Any:
     """The CasADi function of a program. Its callbacks are added to `keep`."""
     z = values = ca.SX.sym("z", len(program.reads))
+    sizes = ca.fabs(z) if program.sizes else None
     for stage in program.stages:
         args = ca.densify(ca.mtimes(constant(stage.matrix), values))
-        values = ca.vertcat(values, _stage(stage, args, keep))
+        results = _stage(stage, args, keep)
+        if program.sizes and stage.name in PASSING:
+            terms = ca.densify(ca.mtimes(constant(abs(stage.matrix)), sizes))
+            wave = stage.name in SMOOTH
+            own = ca.fabs(results) + OF_ANGLE * terms if wave else _stage(stage, terms, keep)
+            sizes = ca.vertcat(sizes, own)
+        elif program.sizes:
+            sizes = ca.vertcat(sizes, ca.fabs(results))
+        values = ca.vertcat(values, results)
     results = ca.mtimes(constant(program.output), values)
     if program.sizes:
-        results = ca.vertcat(results, ca.mtimes(constant(abs(program.output)), ca.fabs(values)))
+        results = ca.vertcat(results, ca.mtimes(constant(abs(program.output)), sizes))
     return ca.Function("program", [z], [ca.densify(results)])
 
 

@@ -272,7 +272,8 @@ def _norm(graph: Graph, a: Any, ord: float = 2) -> Traced:
 
 def _interp(graph: Graph, a: Any, points: Any, values: Any) -> Traced:
     points, values = np.array(points, float), np.array(values, float)
-    slopes = np.concatenate([[0.0], np.diff(values) / np.diff(points), [0.0]])
+    spans = np.diff(points)
+    slopes = np.concatenate([[0.0], np.diff(values) / np.where(spans > 0, spans, np.inf), [0.0]])
     cell = operation("bin", graph, a, table=points)
     start, height, slope = (
         operation("select", graph, cell, table=table)
@@ -321,7 +322,7 @@ UFUNCS: dict[str, Callable[..., Traced]] = {
     "invert": _logical("logical_not"),
     **{f"bitwise_{name}": _logical(f"logical_{name}") for name in ("and", "or", "xor")},
     "absolute": lambda g, a: _where(g, a < 0, -a, a),
-    "fabs": lambda g, a: abs(a),
+    "fabs": lambda g, a: abs(a),  # located, unlike the graph's own
     "sign": lambda g, a: (a > 0) - (a < 0),
     "heaviside": lambda g, a, b: _where(g, a > 0, 1.0, _where(g, a < 0, 0.0, b)),
     "maximum": lambda g, a, b: _clip(g, a, lower=b),

@@ -83,7 +83,10 @@ class Bound(Check):
         peak, weights = np.zeros(A.shape[1]), OF_PEAK * np.abs(A.T)
 
         def rows(curve: Curve) -> tuple[Curve, Array]:
-            sizes = np.maximum.accumulate(np.abs(curve.coefficients).sum(axis=1))
+            sizes = np.abs(curve.coefficients).sum(axis=1)
+            if curve.sizes is not None:  # terms may cancel, and leave a few roundings of theirs
+                sizes = np.maximum(sizes, 1e-2 * curve.sizes)
+            sizes = np.maximum.accumulate(sizes)
             peak[:] = (sizes := np.maximum(sizes, peak))[-1]
             return curve.affine(A, -b), sizes @ weights
 

@@ -10,7 +10,6 @@ from ..._compiler.affine import BURST, DenseForm, SparseForm
 from ..._curves import polynomials as poly
 from ..._spec import Array
 from ..pieces import Pieces
-from ..settings import Settings
 from ..sliding import Slide
 from ..state import State
 from .base import Stalled, stacked
@@ -75,11 +74,14 @@ def _sliding(form: DenseForm, A: Array, G: Array, z: Array, slide: Slide) -> Arr
         far[:, 0] += far[:, form.size - len(form.held) :] @ (surface.far - z)[form.held]
         D = far - A
         D[np.abs(D) <= 1e-14 * np.abs(A).max(axis=1, keepdims=True)] = 0.0  # mere rounding
+        guard = G[surface.mode]  # what differs by a multiple of the guard is equal on the surface
+        along = np.outer(D @ guard, guard) / (guard @ guard)
+        D[np.isclose(D, along, 1e-12, 0).all(axis=1)] = 0.0
         i, j = np.unravel_index(np.abs(D).argmax(), D.shape)
         if not D[i, j] or not np.allclose(np.outer(D[:, j], D[i]) / D[i, j], D, 1e-12, 0):
             raise Unsuitable
         directions.append(D[:, j] / D[i, j])
-    D, S = np.transpose(directions), G[[mode for mode, _ in slide.key]]
+    D, S = np.transpose(directions), G[[mode for mode, *_ in slide.key]]
     try:
         return A - D @ np.linalg.solve(S @ D, S @ A)
     except np.linalg.LinAlgError:
@@ -91,10 +93,10 @@ class Exact:
 
     name = "exact"
 
-    def __init__(self, modes: Modes, settings: Settings, horizon: float) -> None:
+    def __init__(self, modes: Modes, rtol: float, horizon: float) -> None:
         self.modes, self.form, self.horizon = modes, modes.form, horizon
         self.successor = ""
-        self._rtol = settings.rtol
+        self._rtol = rtol
         self._mode: Mode | None = None
         self._level, self._batch = 0, 1
         self._h = math.inf  # of the next step by action

@@ -9,8 +9,8 @@ import numpy as np
 from ..._spec import Array
 from ..field import Field, Fields
 from ..pieces import Pieces
-from ..settings import Settings
 from ..state import State
+from ..tolerances import Tolerances
 from .base import Stalled, stacked
 from .tableaus import eighth_order, slopes
 
@@ -31,11 +31,11 @@ def _summary(ops: Any, y: Any, results: Any, atol: Any, rtol: Any) -> list[Any]:
     """The error relative to the tolerance, and h times an estimate of the fastest rate."""
     scale = atol + rtol * ops.fmax(ops.fabs(y), ops.fabs(y + results[:, 2]))
     fifth, third = (ops.dot(e, e) for e in (results[:, 0] / scale, results[:, 1] / scale))
-    change, distance = (ops.dot(results[:, i], results[:, i]) for i in (3, 4))
+    change, distance = (ops.dot(ops.fabs(results[:, i]), scale**0) for i in (3, 4))
     dense = 1e-300 * ops.dot(results[:, -1], results[:, -1])  # nothing, unless it is NaN
     return [
         fifth / ops.sqrt(fifth + 0.01 * third + 1e-300) + dense,
-        ops.sqrt(change / (distance + 1e-300)),
+        change / (distance + 1e-320),
     ]
 
 
@@ -80,8 +80,10 @@ class RungeKutta:
 
     name = "rk"
 
-    def __init__(self, fields: Fields, settings: Settings, longest: float, horizon: float) -> None:
-        self._fields, self._settings = fields, settings
+    def __init__(
+        self, fields: Fields, tolerances: Tolerances, longest: float, horizon: float
+    ) -> None:
+        self._fields, self._tolerances = fields, tolerances
         self.longest, self.horizon = longest, horizon
         self.successor = ""
         self.rejected = 0
@@ -94,9 +96,14 @@ class RungeKutta:
         if field.step is None:
             field.step = Step(field, len(p))
         step = field.step
-        step.y[:], step.p[:], step.atol[:] = z[1 : states.stop], p, state.tolerance(self._settings)
-        step.numbers[1] = self._settings.rtol
+        step.y[:], step.p[:], step.atol[:] = (
+            z[1 : states.stop],
+            p,
+            self._tolerances.absolute(state.z, self.longest),
+        )
+        step.numbers[1] = self._tolerances.rtol
         y, numbers, out = step.y, step.numbers, step.out
+        guarded = bool(self._fields.model.modes)
         t, h, growth = state.t, self._h, 6.0
         edges, rows = [t], list[Array]()
         count = min(4 << min(streak, 6), max(4, 20_000 // (n + 1)))
@@ -118,6 +125,8 @@ class RungeKutta:
                 proposal = (end - t) * min(growth, 0.9 * (error + 1e-20) ** -0.125)
                 h, t, growth = max(proposal, h) if end == stop else proposal, end, 6.0
                 edges.append(t)
+                if guarded and out[1] * h > 3 * numbers[0]:  # else a decayed state changes sign
+                    h = 3 * numbers[0] / out[1]
             else:
                 h, growth = (end - t) * (max(0.2, 0.9 * error**-0.125) if error > 1 else 0.2), 1.0
                 self.rejected += 1

@@ -9,8 +9,8 @@ from ..._curves import polynomials as poly
 from ..._spec import Array
 from ..field import Fields
 from ..pieces import Pieces
-from ..settings import Settings
 from ..state import State
+from ..tolerances import Tolerances
 from .base import Stalled, stacked
 from .exact import Modes
 
@@ -23,13 +23,19 @@ class Stiff:
     name = "stiff"
 
     def __init__(
-        self, fields: Fields, modes: Modes | None, settings: Settings, longest: float
+        self, fields: Fields, modes: Modes | None, tolerances: Tolerances, longest: float
     ) -> None:
-        self._fields, self._modes, self._settings, self.longest = fields, modes, settings, longest
+        self._fields, self._modes, self._tolerances, self.longest = (
+            fields,
+            modes,
+            tolerances,
+            longest,
+        )
         self.successor = ""
         self._solver: Any = None
         self._h: float | None = None
         self._calm = 0
+        self._last: tuple[float, Array] | None = None  # a step, and the third derivative on it
 
     def _start(self, state: State, stop: float) -> Any:
         from scipy.integrate import Radau
@@ -60,8 +66,11 @@ class Stiff:
         if not np.isfinite(rates(state.t, x)).all():
             raise Stalled
         # Radau's error estimate is of order 3, and so far above its error.
-        rtol, atol = 10 * max(self._settings.rtol, 1e-13), 10 * state.tolerance(self._settings)
-        first = self._h and min(self._h, stop - state.t)
+        rtol, atol = (
+            10 * max(self._tolerances.rtol, 1e-13),
+            10 * self._tolerances.absolute(state.z, self.longest),
+        )
+        first, self._last = self._h and min(self._h, stop - state.t), None
         return Radau(
             rates, state.t, x, stop, self.longest, rtol, atol, jac=jacobian, first_step=first
         )
@@ -74,11 +83,26 @@ class Stiff:
             return J
         return J.toarray()
 
+    def _limit_next_step(self, solver: Any, values: Array) -> None:
+        """Keep the cubic between the steps accurate, which Radau's own estimate does not.
+
+        Its error is about h**4 / 1300 times the fourth derivative, which two cubics give.
+        """
+        h = solver.step_size
+        third = 192 * (poly.fitting(3)[3] @ (values - values[0])) / h**3
+        growth = 2.0
+        if self._last is not None:
+            error = np.abs(third - self._last[1]) / ((h + self._last[0]) / 2) * h**4 / 1300
+            ratio = (error / (solver.atol + solver.rtol * np.abs(values).max(axis=0))).max()
+            growth = min(max((ratio + 1e-9) ** -0.25, 0.2), 4.0)
+        self._last = h, third
+        solver.max_step = min(self.longest, max(growth * h, 1e3 * np.spacing(solver.t)))
+
     def advance(self, state: State, stop: float, streak: int) -> Pieces:
         solver = self._solver
         if not streak or solver is None or solver.t != state.t or solver.t_bound != stop:
             solver = self._solver = self._start(state, stop)
-        solver.atol = 10 * state.tolerance(self._settings)
+        solver.atol = 10 * self._tolerances.absolute(state.z, self.longest)
         edges, values = [state.t], list[Any]()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a singular matrix, which only rejects the step
@@ -94,7 +118,9 @@ class Stiff:
                 inner = solver.dense_output()(edges[-1] + solver.step_size * poly.nodes(3)[1:3])
                 values.append([start, *inner.T, solver.y])
                 edges.append(solver.t)
-                self._h = solver.step_size if solver.status == "running" else self._h
+                self._limit_next_step(solver, np.array(values[-1]))
+                proposal = min(solver.max_step, solver.h_abs)  # a last step may be just a sliver
+                self._h = proposal if solver.status == "running" else max(proposal, self._h or 0)
         if not values:
             raise Stalled
         times, table = np.array(edges), np.array(values)
