@@ -67,6 +67,7 @@ def summary(sweep: Sweep) -> dict[str, Any]:
         "pass_rate": sweep.pass_rate,
         "counts": dict(zip(kinds, facts.statuses, strict=True)),
         "worst": None if worst is None else {"run": worst, "parameters": sweep._values(worst)},
+        "warnings": sweep._warnings(),
         "checks": [
             {"pass_rate": passed / len(sweep), "run": run if run >= 0 else None, "worst": verdict}
             for verdict, passed, run in zip(
@@ -90,12 +91,12 @@ def _show(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
         print_json(summary(sweep) | more)
         return PASSED
     parameters = reports.parameter_rows(sweep)
-    errors = reports.error_rows(sweep, None if options.all else _MOST_ERRORS)
+    errors, others = reports.error_rows(sweep, None if options.all else _MOST_ERRORS)
     sections = [str(sweep)]
     for header, rows, count in (
         (reports.PARAMETER_HEADER, parameters, len(parameters)),
         (reports.ENVELOPE_HEADER, envelopes, len(envelopes)),
-        (reports.ERROR_HEADER, errors, int(sweep._summary.statuses[2:].sum())),
+        (reports.ERROR_HEADER, errors, len(errors) + others),
     ):
         if shown := rows if options.all else rows[:_MOST_ROWS]:
             rest = f"\n... and {count - len(shown):,} more; --all lists them"

@@ -17,7 +17,7 @@ from . import contents
 
 PARAMETER_HEADER = ("parameter", "values", "lowest", "highest")
 ENVELOPE_HEADER = ("signal", "min", "max", "final min", "final max", "unit")
-ERROR_HEADER = ("run", "parameters", "error")
+ERROR_HEADER = ("runs", "first", "its parameters", "error")
 _MOST_MAPS, _MOST_RATES, _MOST_ERRORS = 3, 6, 20
 
 
@@ -38,10 +38,18 @@ def envelope_rows(sweep: Sweep, signals: Sequence[str] = ()) -> contents.Rows:
     return rows
 
 
-def error_rows(sweep: Sweep, most: int | None) -> contents.Rows:
-    """The first runs that did not reach their end, under `ERROR_HEADER`."""
-    errors = itertools.islice(sweep._errors(), most)
-    return [(run, sweep._told(run), gist(message)) for run, message in errors]
+def error_rows(sweep: Sweep, most: int | None) -> tuple[contents.Rows, int]:
+    """The first few different errors, under `ERROR_HEADER`, and how many runs have others."""
+    found: dict[str, list[int]] = {}
+    others = 0
+    for run, message in sweep._errors():
+        if (text := gist(message)) in found or most is None or len(found) < most:
+            found.setdefault(text, [0, run])[0] += 1
+        else:
+            others += 1
+    return [
+        (runs, first, sweep._told(first), text) for text, (runs, first) in found.items()
+    ], others
 
 
 def provenance_rows(sweep: Sweep) -> Iterator[tuple[str, str]]:
@@ -78,6 +86,7 @@ def report(sweep: Sweep, signals: Sequence[str] = (), over: Sequence[str] = ()) 
         verdicts += f'<div class="scroll facts">{html_table(CHECK_HEADER, rows, marks)}</div>'
     if sweep.worst is not None:
         verdicts += _note(f"The worst is run {sweep.worst}, with {sweep._told(sweep.worst)}.")
+    verdicts += "".join(map(_note, sweep._warnings()))
 
     entries = views.chosen(sweep, list(over)) if over else views.varying(sweep)
     maps = rates = ""
@@ -96,8 +105,8 @@ def report(sweep: Sweep, signals: Sequence[str] = (), over: Sequence[str] = ()) 
             maps += _note(f"{len(entries)} entries vary. --over chooses the two of a map.")
 
     bands = figures.envelope_panels(sweep, signals or sweep.signals, cut=not signals)
-    errors, count = error_rows(sweep, _MOST_ERRORS), int(sweep._summary.statuses[2:].sum())
-    more = _note(f"The first {len(errors)} of {count:,}.") if count > len(errors) else ""
+    errors, others = error_rows(sweep, _MOST_ERRORS)
+    more = _note(f"{others:,} more runs have other errors.") if others else ""
     sections = {
         "Verdicts": verdicts,
         "Map": maps,

@@ -3,7 +3,8 @@
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -115,7 +116,7 @@ def sweep(
                 "to a file, a larger output_dt, or fewer signals to record."
             )
         with results([range(space.size)]) as parts:
-            return gather(plan, space, parts)
+            return _warned(gather(plan, space, parts))
 
     from .journal import Journal, journal_of
 
@@ -134,12 +135,19 @@ def sweep(
         journal.close(finished=False)
         raise
     journal.close(finished=True)
+    return _warned(result)
+
+
+def _warned(result: Sweep) -> Sweep:
+    for text in result._warnings():
+        warnings.warn(text, RuntimeWarning, stacklevel=3)
     return result
 
 
 def _signals(record: Any) -> list[str]:
     names = [record] if isinstance(record, str) else [] if record is None else record
-    if not isinstance(names, Iterable) or not all(isinstance(n, str) for n in names):
+    names = list(names) if isinstance(names, Iterable) else [names]
+    if not all(isinstance(name, str) for name in names):
         raise ModelError(f"sweep: record lists signals, such as ['y'], but is {record!r:.60}.")
     return list(dict.fromkeys(names))
 
@@ -179,7 +187,7 @@ def _results(
     processes: int,
     scheduler: Any,
     progress: bool | None,
-) -> Any:
+) -> Generator[Results, None, None]:
     """The results of the runs that are still to do, with the workers and the bar to make them."""
     from .dispatch import dispatch
     from .workers import Cluster, Here, Processes
@@ -194,11 +202,9 @@ def _results(
         workers = Here(plan) if processes == 1 else Processes(plan, processes)
     with closing(workers):
         parts = dispatch(plan, space, order, todo, workers)
+        delay = float(progress is None)  # unasked, it waits a second
         if progress is None:
             progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-            delay = 1.0
-        else:
-            delay = 0.0
         yield from _shown(parts, space.size - left, space.size, delay) if progress else parts
 
 

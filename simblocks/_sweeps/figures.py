@@ -41,7 +41,15 @@ _KINDS = {
     BROKE: ("broke down", "#8b1a1a"),
     NOT_RUN: ("could not be run", "#999999"),
 }
-_WORST: dict[str, Any] = {"marker": "x", "ls": "", "ms": 8, "mew": 2, "color": "k", "zorder": 4}
+_WORST: dict[str, Any] = {
+    "marker": "x",
+    "ls": "",
+    "ms": 8,
+    "mew": 2,
+    "color": "k",
+    "zorder": 4,
+    "clip_on": False,
+}
 _MOST_PANELS, _MOST_DOTS, _MOST_POINTS = 8, 6000, 2000
 
 
@@ -105,11 +113,15 @@ def _lay_out(axes: Any, side: str, scale: views.Scale) -> None:
     if scale.names:
         names = [fitted(name, 16, 2) for name in scale.names]
         getattr(axes, f"set_{side}ticks")(range(len(names)), names, **LITERAL)
+    elif scale.exact and len(scale.edges) <= 7:  # a tick for each of a few values
+        levels = np.unique(scale.values)
+        getattr(axes, f"set_{side}ticks")(levels, [f"{level:.4g}" for level in levels])
+        getattr(axes, f"set_{side}ticks")([], minor=True)
 
 
 def _dots(axes: Any, status: Array, x: Array, y: Array) -> dict[str, Any]:
     """A dot for each run, with the rarest kind on top."""
-    size, keys = float(np.clip(170 / np.sqrt(len(x)), 1.5, 6)), {}
+    size, keys = float(np.clip(120 / np.sqrt(len(x)), 1.5, 6)), {}
     for kind, (words, colour) in _KINDS.items():
         if (own := (status == kind) & np.isfinite(y)).any():
             style = {"mew": 0, "color": colour, "zorder": 3 - own.mean(), "gid": words}
@@ -125,7 +137,7 @@ def _map(sweep: "Sweep", entries: dict[str, Array], axes: Any) -> None:
     rates, runs = views.pass_rates(sweep, x, y)
     dress(axes, *entries)
     keys: dict[str, Any] = {}
-    mesh = partial(axes.pcolormesh, x.edges, y.edges, rasterized=runs.size > 400, gid="map")
+    mesh = partial(axes.pcolormesh, x.edges, y.edges, rasterized=True, gid="map")
     if x.exact and y.exact and runs.max() == 1:
         kinds = np.full(runs.shape, np.nan)
         kinds[x.cells, y.cells] = status
@@ -218,6 +230,6 @@ def _envelope(
             axes.set_ylim(
                 max(2 * low - high, axes.get_ylim()[0]), min(2 * high - low, axes.get_ylim()[1])
             )
-            keys["the rest leaves the view"] = Patch(visible=False)
+            keys["(the view is cut short)"] = Patch(visible=False)
     axes.margins(x=0)
     legend(axes, {k: v for k, v in keys.items() if keyed or k == own or "view" in k})

@@ -5,6 +5,7 @@ Installed libraries count by name alone.
 """
 
 import dataclasses
+import dis
 import hashlib
 import os
 import sys
@@ -46,8 +47,11 @@ def _is_installed(module: str | None) -> bool:
     return bool(in_packages) or file.startswith(sysconfig.get_path("stdlib"))
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _names(code: types.CodeType) -> Iterator[tuple[str, bool]]:
+    """Each name that the code uses, and whether as a global variable."""
+    for step in dis.get_instructions(code):
+        if step.opcode in dis.hasname:
+            yield step.argval, step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _names(constant)
@@ -118,8 +122,8 @@ class _Walk:
             own = {k: v for k, v in vars(value).items() if k not in _IGNORED}
             kept = {k: v for k, v in own.items() if not k.startswith(("__dataclass", "_abc"))}
             return [value.__qualname__, value.__bases__, kept]
-        names = list(dict.fromkeys(_names(value.__code__)))
-        seen = [] if installed else [value.__globals__[n] for n in names if n in value.__globals__]
+        names = [] if installed else list(dict.fromkeys(_names(value.__code__)))
+        seen = [value.__globals__.get(name) for name, is_global in names if is_global]
         for cell in closure or ():
             try:
                 seen.append(cell.cell_contents)
@@ -128,7 +132,7 @@ class _Walk:
         modules = [m for m in seen if isinstance(m, types.ModuleType)]
         for module in modules:  # it grows with the user's submodules
             if not _is_installed(module.__name__):
-                used = [vars(module)[name] for name in names if name in vars(module)]
+                used = [vars(module)[name] for name, _ in names if name in vars(module)]
                 modules += [m for m in used if isinstance(m, types.ModuleType) and m not in modules]
                 seen += used
         return [value.__code__, value.__defaults__, value.__kwdefaults__, seen]

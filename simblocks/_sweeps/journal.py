@@ -138,7 +138,7 @@ class Journal:
     def add(self, results: Results) -> None:
         """Keep some results."""
         worst = [(k, run, dataclasses.asdict(v)) for k, (run, v) in results.worst.items()]
-        notes = [list(results.errors.items()), worst]
+        notes = [list(results.errors.items()), worst, results.warnings]
         text = json.dumps(notes, default=lambda number: number.item()).encode()
         arrays = [results.runs.astype("i8"), *results.columns.values()]
         head = _HEAD.pack(results.first, len(results.runs), len(text))
@@ -152,13 +152,13 @@ class Journal:
             if (record := self._read(place)) is None:
                 raise ModelError(f"{self.path} was damaged while the sweep ran. Run it again.")
             first, count, length = _HEAD.unpack_from(record)
-            errors, worst = json.loads(record[_HEAD.size : (at := _HEAD.size + length)])
+            errors, worst, warned = json.loads(record[_HEAD.size : (at := _HEAD.size + length)])
             columns = {"runs": np.empty(count, "i8"), **self._layout.blank(count)}
             for column in columns.values():
                 column.reshape(-1)[:] = np.frombuffer(record, column.dtype, column.size, at)
                 at += column.nbytes
             verdicts = {k: (run, Verdict(**fields)) for k, run, fields in worst}
-            yield Results(first, columns.pop("runs"), columns, dict(errors), verdicts)
+            yield Results(first, columns.pop("runs"), columns, dict(errors), verdicts, warned)
 
     def close(self, finished: bool) -> None:
         """Let go of it, and remove it if it is no longer needed or holds nothing."""

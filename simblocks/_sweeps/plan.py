@@ -17,7 +17,7 @@ from .._simulation import Job
 from .._spec import Array
 from .fingerprint import fingerprint
 from .results import Layout
-from .space import Listed, Order, Space, one_run, plain
+from .space import Listed, Order, Space, one_run
 from .study import Setup, Study, is_argument
 from .targets import only_starts, parsed, places
 
@@ -104,7 +104,7 @@ def _reference(
     for run in runs.tolist():
         values = one_run(space.values(np.array([run])), 0)
         try:
-            setup = study.setup({name: plain(value) for name, value in values.items()})
+            setup = study.setup(values)
             return run, values, setup, setup.prepared(record)
         except Exception as error:
             errors.append(error)
@@ -138,7 +138,6 @@ def _sets_states(
     if (known := without_starts(setup)) is None:
         return False
     try:
-        changed = {key: plain(value) for key, value in (values | {name: other}).items()}
-        return without_starts(study.setup(changed)) == known
+        return without_starts(study.setup(values | {name: other})) == known
     except Exception:  # that run will report it
         return False

@@ -121,8 +121,7 @@ class Sweep:
     def __contains__(self, name: object) -> bool:
         return name in self._info
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._info)
+    __iter__ = None  # it would be unclear whether over runs or over signals
 
     def __getitem__(self, signal: str) -> Array:
         if signal in self._info:
@@ -249,7 +248,10 @@ class Sweep:
         for number, message in self._errors():
             lines.append(f"First error, in run {number}: {gist(message)}")
             break
-        return [printable(line) for line in lines]
+        return [printable(line) for line in lines + self._warnings()]
+
+    def _warnings(self) -> list[str]:
+        return [f"Run {run} warned: {text}" for run, text in self._provenance["warnings"]]
 
     def _check_rows(self) -> list[tuple[Any, ...]]:
         """One row for each check, under `CHECK_HEADER`."""

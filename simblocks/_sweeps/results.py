@@ -13,6 +13,8 @@ from ..checks import Verdict
 PASSED, FAILED, BROKE, NOT_RUN = range(4)
 """A run's status: all checks passed, one failed, the simulation broke off, or it gave nothing."""
 
+_MOST_WARNINGS = 10
+
 Rank = tuple[Any, ...]
 
 
@@ -50,6 +52,7 @@ class Results:
     columns: dict[str, Array]
     errors: dict[int, str] = field(default_factory=dict)  # by run
     worst: dict[int, tuple[int, Verdict]] = field(default_factory=dict)  # by check, with its run
+    warnings: list[tuple[int, str]] = field(default_factory=list)  # each with its run
     seconds: float = 0.0
 
     def judge(self, row: int, verdicts: Sequence[Verdict]) -> None:
@@ -91,6 +94,7 @@ class Tally:
         self.statuses = np.zeros(4, int)
         self.passed = np.zeros(layout.checks, int)
         self.verdicts: dict[int, tuple[int, Verdict]] = {}
+        self.warnings: dict[str, int] = {}  # the first few different ones, with their first runs
         self._worst: Rank | None = None
 
     def add(self, results: Results) -> None:
@@ -100,6 +104,10 @@ class Tally:
         self.passed += results.columns["passed"].sum(axis=0, dtype=int)
         for k, case in results.worst.items():
             _keep_worse(self.verdicts, k, case)
+        for run, text in results.warnings:
+            self.warnings[text] = min(run, self.warnings.get(text, run))
+        first = sorted(self.warnings.items(), key=lambda item: item[::-1])
+        self.warnings = dict(first[:_MOST_WARNINGS])
         # A breakdown is worst, then a failed check. Margins decide from the lowest upwards.
         kinds = np.array([2, 1, 0, 3])[status]
         lowest = np.sort(np.where(np.isnan(margins), -np.inf, margins), axis=1)

@@ -4,6 +4,7 @@ import itertools
 import pickle
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -25,7 +26,7 @@ from .fingerprint import fingerprint
 from .plan import Plan, verifications, without_starts
 from .results import BROKE, NOT_RUN, Results, severity
 from .rewinding import rewind
-from .space import Values, one_run, plain
+from .space import Values, one_run
 from .study import Setup
 from .targets import only_starts, parsed
 
@@ -61,12 +62,19 @@ class Runner:
         self._plan = plan
         self._last: tuple[Any, _Ready] | None = None
         self._compiled: tuple[str, Job] | None = None
+        self._warned: list[warnings.WarningMessage] = []
         self._verified: dict[Any, tuple[Any, Verdict]] = {}
 
     def __call__(self, task: Task) -> Results:
         plan, start = self._plan, time.perf_counter()
         results = Results(task.first, task.runs, plan.layout.blank(len(task.runs)))
-        with _ONE_AT_A_TIME, _blas().limit(limits=1):  # the number of threads changes rounding
+        with (
+            _ONE_AT_A_TIME,
+            _blas().limit(limits=1),  # the number of threads changes rounding
+            warnings.catch_warnings(record=True) as self._warned,  # nobody reads a worker's
+        ):
+            for category in (UserWarning, RuntimeWarning):
+                warnings.simplefilter("always", category)
             for first in range(0, len(task.runs), plan.batch):
                 rows = range(first, min(first + plan.batch, len(task.runs)))
                 for _, group in itertools.groupby(
@@ -118,7 +126,7 @@ class Runner:
     def _ready(self, values: dict[str, Any], shared: bool = True) -> _Ready:
         plan = self._plan
         if shared:  # what is compiled must not depend on which run comes first
-            values = values | {name: plain(plan.reference[name]) for name in plan.direct}
+            values = values | {name: plan.reference[name] for name in plan.direct}
         setup = plan.study.setup(values)
         key = without_starts(setup) if plan.compares else None
         if key is None or self._compiled is None or self._compiled[0] != key:
@@ -165,6 +173,8 @@ class Runner:
             except Exception as error:
                 results.fail(row, NOT_RUN, _message(error))
                 outcomes = run_from(job, Z[k + 1 :])
+            while self._warned:
+                results.warnings.append((int(results.runs[row]), str(self._warned.pop().message)))
 
     def _enter(
         self, results: Results, row: int, outcome: Run | SimulationError, more: tuple[Verdict, ...]

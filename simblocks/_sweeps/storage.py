@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import math
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -136,6 +137,7 @@ def _described(plan: Plan, space: Space, tally: Tally, columns: Mapping[str, Any
     first = next(iter(kept.values()))[0]
     provenance = {
         **space.summary,
+        "warnings": [[run, text] for text, run in tally.warnings.items()],
         "given": study.settings,
         "shared_checks": len(study.checks),
         "set": overrides(study.model) if isinstance(study.model, Scenario) else {},
@@ -208,6 +210,10 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     if isinstance(path, str | os.PathLike) and _is_unfinished(path):
         raise ModelError(f"The sweep {path} is not finished. Start it again, and it resumes.")
     stored = _Source(path)
+    if os.path.isfile(journal_of(path)):
+        warnings.warn(
+            f"A later sweep to {path} is unfinished. This is the earlier one.", stacklevel=2
+        )
     with stored.opened() as file:
         columns, table = _columns(stored, file), hdf.get_table(hdf.member(file, "verdicts"))
         statuses, worst = np.array(file.attrs["statuses"], int), int(file.attrs["worst"])

@@ -10,6 +10,7 @@ from .._errors import ModelError, nearest
 from .._scenarios import Scenario
 from .._simulation import Job, prepare
 from ..checks import Check
+from .space import plain
 from .targets import by_stem, parsed, varied, with_entries
 
 
@@ -90,7 +91,7 @@ class Study:
 
     def base(self, values: Mapping[str, Any]) -> Setup:
         """The setup for the model's own parameters, before any block's argument is changed."""
-        own = {name: value for name, value in values.items() if not is_argument(name)}
+        own = {name: plain(value) for name, value in values.items() if not is_argument(name)}
         if isinstance(self.model, Diagram):
             return Setup(self.model, self.checks, self.settings)
         if isinstance(self.model, Scenario):

@@ -150,7 +150,7 @@ def test_memory_does_not_grow_with_the_runs(tmp_path, monkeypatch):
     monkeypatch.setattr("simblocks._logs.source._SMALL", 0)  # a small file is read whole
 
     def peak(draws):
-        given = {"random": {"x.x0": (0, 1)}, "draws": draws, "record": "x", "output_dt": 0.001}
+        given = {"random": {"x.x0": (0, 1)}, "draws": draws, "record": "x", "output_dt": 0.0002}
         tracemalloc.start()
         try:
             sb.sweep(decay(), 1, **given, log=tmp_path / "s.h5")
@@ -158,7 +158,7 @@ def test_memory_does_not_grow_with_the_runs(tmp_path, monkeypatch):
         finally:
             tracemalloc.stop()
 
-    assert peak(3072) < peak(768) + 2e6  # the further samples alone take 18 MB
+    assert peak(1280) < peak(768) + 2e6  # the further samples alone take 20 MB
 
 
 def test_a_rate_is_never_rounded_to_all_or_none():

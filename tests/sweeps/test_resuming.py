@@ -112,6 +112,10 @@ def test_the_digest_follows_what_a_function_depends_on(change):
     assert digest(CODE.replace(change, other)) != digest(CODE) == digest(f"# moved\n\n{CODE}")
 
 
+def test_the_digest_ignores_what_a_function_does_not_read():
+    assert digest(f"{CODE}\nsize = drag = other = 5") == digest(CODE)
+
+
 SCRIPT = """
 import os, sys, time
 import simblocks as sb

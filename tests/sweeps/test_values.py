@@ -53,10 +53,12 @@ def test_runs_that_differ_only_in_their_start_share_a_compilation(kind, lag, com
     assert len(compilations) == 1 + len(gains)  # the first validates the sweep
 
 
-def test_shuffled_cases_are_grouped_too(compilations):
+def test_shuffled_cases_are_grouped_too(compilations, tmp_path):
     rng = np.random.default_rng(0)
-    k, start = rng.choice([1.0, 2.0, 3.0], 90), rng.normal(size=90)
-    result = sb.sweep(decay(), 1, cases={"v.k": -k, "x.x0": start}, checks=[NEAR_ZERO])
+    k, start = rng.choice([1.0, 2.0, 3.0], 400), rng.normal(size=400)
+    result = sb.sweep(
+        decay(), 1, cases={"v.k": -k, "x.x0": start}, checks=[NEAR_ZERO], log=tmp_path / "s.h5"
+    )
     np.testing.assert_allclose(result.margins[:, 0], margin(k, start), atol=1e-12)
     assert len(compilations) == 4
 

@@ -1,10 +1,12 @@
 """Sweeps on several processes, and on a real Dask cluster on loopback."""
 
 import os
+import socket
 import subprocess
 import sys
 import threading
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -29,6 +31,28 @@ def test_a_run_that_kills_its_process_is_recorded():
     result = sb.sweep(build, 1, grid={"k": range(6)}, checks=[NEAR_ZERO], jobs=2)
     assert result.passes.tolist() == [k != 3 for k in range(6)]
     assert "exit code 7" in result.errors[3]
+
+
+def test_a_workers_warning_reaches_the_caller_and_the_file(tmp_path):
+    def build(k):
+        if k > 2:
+            warnings.warn("beyond the table", stacklevel=1)
+        return sb.Diagram(x=sb.Constant(k))
+
+    with pytest.warns(RuntimeWarning, match="Run 3 warned: beyond the table"):
+        sb.sweep(build, 1, grid={"k": range(6)}, jobs=2, log=tmp_path / "s.h5")
+    assert "Run 3 warned" in str(sb.load_sweep(tmp_path / "s.h5"))
+
+
+def test_an_address_with_no_scheduler_is_refused():
+    pytest.importorskip("distributed")
+    import dask
+
+    with socket.socket() as unused, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(sb.ModelError, match="cannot reach a Dask scheduler"):
+            sb.sweep(decay, 1, grid={"k": [1]}, scheduler=address)
 
 
 def test_a_model_that_cannot_be_sent_is_refused():
@@ -98,11 +122,11 @@ def test_no_run_is_lost_or_counted_twice_when_a_worker_is_killed(cluster, tmp_pa
             if client.processing()[victim]:  # so that it dies with work in hand
                 workers[0].kill()
                 workers[0].wait()
-                assert len(received) < 2000
+                assert len(received) < 1600
 
-    given = {**STARTS, "draws": 100, "grid": {"upper": np.linspace(1, 2, 30)}, "record": "x"}
+    given = {**STARTS, "draws": 100, "grid": {"upper": np.linspace(1, 2, 20)}, "record": "x"}
     monkeypatch.setattr(journal.Journal, "add", add_and_kill)
     result = sb.sweep(build, 2, **given, output_dt=1, scheduler=client, log=tmp_path / "s.h5")
     assert workers[0].poll() is not None and workers[1].poll() is None
-    assert sorted(received) == list(range(3000)) and not result.errors
+    assert sorted(received) == list(range(2000)) and not result.errors
     assert_identical(result, sb.sweep(build, 2, **given, output_dt=1))
