@@ -55,21 +55,30 @@ def problems(folder: Path, slow: bool) -> Iterator[tuple[str, Any, Contenders]]:
         "python-control": peers.control_saturated,
     }
     contenders = ours(partial(workloads.saturated, column), "x", folder)
-    yield "saturated", workloads.COLUMN_END, contenders | {n: partial(f, column) for n, f in others.items()}
+    yield (
+        "saturated",
+        workloads.COLUMN_END,
+        contenders | {n: partial(f, column) for n, f in others.items()},
+    )
 
     contenders = ours(workloads.sampled, "x", folder) | {"Drake": peers.drake_sampled}
     contenders |= {"NumPy by hand": peers.scipy_sampled, "PathSim": peers.pathsim_sampled}
     yield "sampled", workloads.PENDULUM_END, contenders
 
     contenders = ours(workloads.chain, "y300", folder) | {"Drake": peers.drake_chain}
-    contenders |= {"SciPy by hand": peers.scipy_chain} | ({"PathSim": peers.pathsim_chain} if slow else {})
+    contenders |= {"SciPy by hand": peers.scipy_chain} | (
+        {"PathSim": peers.pathsim_chain} if slow else {}
+    )
     yield "chain", workloads.CHAIN_END, contenders
 
     starts = np.random.default_rng(0).uniform(-1, 1, (1000, 5))
     batch = partial(workloads.batch, column, starts)
     contenders = {
-        "simblocks": batch,
-        "simblocks, with a check": partial(batch, checks=[sb.checks.Within("x", -100, 100)]),
+        "simblocks": partial(batch, output_dt=20),
+        "simblocks, with a check": partial(
+            batch, output_dt=20, checks=[sb.checks.Within("x", -100, 100)]
+        ),
+        "simblocks, with all samples": batch,
         "SciPy by hand": lambda: [peers.scipy_saturated(column._replace(x0=x)) for x in starts],
     }
     yield "batch", None, contenders
@@ -95,7 +104,9 @@ def main() -> None:
             print(f"{package} {version(package)}", end="; ")
         except PackageNotFoundError:
             print(f"no {package}", end="; ")
-    print("\n\n| Problem | Package | Time (ms) | Against simblocks | Error |\n|---|---|--:|--:|--:|")
+    print(
+        "\n\n| Problem | Package | Time (ms) | Against simblocks | Error |\n|---|---|--:|--:|--:|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         for problem, answer, contenders in problems(Path(folder), arguments.slow):
             if arguments.names and problem not in arguments.names:
@@ -109,7 +120,10 @@ def main() -> None:
                 base = base or (seconds, result)  # with no reference, the error is the difference
                 error = np.abs(np.subtract(result, base[1] if answer is None else answer)).max()
                 shown = f"{error:.0e}" if error else ""
-                print(f"| {problem} | {name} | {1e3 * seconds:.1f} | {seconds / base[0]:.2f} | {shown} |", flush=True)
+                print(
+                    f"| {problem} | {name} | {1e3 * seconds:.1f} | {seconds / base[0]:.2f} | {shown} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

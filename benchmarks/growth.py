@@ -1,4 +1,4 @@
-"""How time and memory grow with the problem, and the cost of starting: `python benchmarks/growth.py`.
+"""How time and memory grow, and the cost of starting: `python benchmarks/growth.py`.
 
 Each measurement has a process of its own, so that its peak memory is its own. Unix only.
 """
@@ -38,7 +38,9 @@ def run(what: str, size: int, folder: Path) -> None:
         loop = workloads.column().diagram()
         sb.simulate(loop, 20, output_dt=20 / size, record=["x", "u"], log=folder / f"{size}.h5")
     else:
-        workloads.batch(workloads.column(), np.random.default_rng(0).uniform(-1, 1, (size, 5)))
+        workloads.batch(
+            workloads.column(), np.random.default_rng(0).uniform(-1, 1, (size, 5)), output_dt=20
+        )
 
 
 def child(what: str, size: int) -> None:
@@ -65,7 +67,9 @@ def main() -> None:
     for what, sizes in SIZES.items():
         lines = (subprocess.check_output([sys.executable, __file__, what, str(n)]) for n in sizes)
         (t0, m0), (t1, m1) = (map(float, line.split()) for line in lines)
-        print(f"| {what} | {sizes[0]:,} | {t0:.3g}, {t1:.3g} | {t1 / t0:.1f} | {m0:.0f}, {m1:.0f} |")
+        print(
+            f"| {what} | {sizes[0]:,} | {t0:.3g}, {t1:.3g} | {t1 / t0:.1f} | {m0:.0f}, {m1:.0f} |"
+        )
     base = start_up("-c", "import numpy, scipy.linalg")
     print(f"\nimport numpy, scipy.linalg: {base:.2f} s")
     for command in [("-c", "import simblocks"), ("-m", "simblocks", "--help")]:

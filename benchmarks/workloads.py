@@ -80,6 +80,5 @@ def chain(stages: int = 300, **options: Any) -> Array:
 
 
 def batch(problem: Saturated, starts: Array, **options: Any) -> Array:
-    from simblocks._batches import simulate_from
-    runs = simulate_from(problem.diagram(), 20, {"x": starts}, record=["x"], output_dt=20, **options)
-    return np.array([run["x"][-1] for run in runs])
+    options = {"record": ["x"], "output_dt": 0.01, **options}
+    return sb.sweep(problem.diagram(), 20, cases={"x.x0": starts}, **options)["x"][:, -1]

@@ -65,5 +65,3 @@ def starting_points(job: Job, starts: Mapping[str, Any]) -> Array:
     for name, table in tables.items():
         Z[:, model.slots(model.trace.states[name])] = table
     return Z
-
-

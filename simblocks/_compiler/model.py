@@ -17,6 +17,7 @@ from .._time import once
 from .._tracing.callbacks import Callback
 from .._tracing.graph import MODES, ONE, PARTIAL, TIME, Op, Row, Source
 from .._tracing.program import Program, ancestors
+from .delays import resample_delays
 from .flatten import Junction, flatten, missing, split_selection
 from .loops import solve_loops
 from .tracer import Trace, trace
@@ -49,6 +50,8 @@ def compile_diagram(diagram: Diagram, tapped: dict[str, bool] | None = None) -> 
                 node.block = Junction()
         traced = trace(nodes, tapped or {})
         solve_loops(traced)
+        if tapped is None:
+            resample_delays(traced)
         return Model(traced)
 
 

@@ -45,6 +45,14 @@ class Trace:
     traced: dict[tuple[str, str], tuple[Any, list[Row]]] = field(default_factory=dict)
     slow: dict[str, str] = field(default_factory=dict)
 
+    def flag(self, ticks: Periodic) -> Row:
+        """The row that is 1 during the ticks of a clock."""
+        if ticks not in self.clocks:
+            atoms = self.graph.leaves([0.0])
+            self.clocks[ticks] = atoms[0]
+            self.graph.sources.append(Source(ticks, atoms, None, self.graph.block))
+        return {self.clocks[ticks]: 1.0}
+
 
 def trace(nodes: dict[str, Node], tapped: dict[str, bool]) -> Trace:
     """Trace every block.
@@ -173,12 +181,7 @@ class _Tracer:
         if sampling is None:
             return None
         dt = convert(str(node), "dt", sampling[0], positive)
-        ticks = clock(dt, convert(str(node), "offset", sampling[1], non_negative))
-        if ticks not in self.result.clocks:
-            atoms = self.graph.leaves([0.0])
-            self.result.clocks[ticks] = atoms[0]
-            self.graph.sources.append(Source(ticks, atoms, None, node.name))
-        return {self.result.clocks[ticks]: 1.0}
+        return self.result.flag(clock(dt, convert(str(node), "offset", sampling[1], non_negative)))
 
     def _before_first_tick(self, name: str, node: Node) -> Any:
         """What a sampled block holds until its offset: its output for inputs of zero."""

@@ -96,7 +96,7 @@ def pile_up(block: str, kind: str, time: float) -> SimulationError:
     """The error for infinitely many events in a finite time."""
     return SimulationError(
         f"The {kind!r} events of block {block!r} pile up at t = {time:.7g}: they come ever closer "
-        "together (Zeno behaviour). End the run before then, or let the motion come to rest.",
+        "together (Zeno behaviour). Stop before then, or make the derivative zero once at rest.",
         time,
         block,
     )

@@ -1,6 +1,7 @@
 """Dead times: the past of their inputs, and the discontinuities that are on their way through."""
 
 import heapq
+import itertools
 import math
 from collections import deque
 from fractions import Fraction
@@ -17,7 +18,7 @@ from .._tracing.program import Program
 from .pieces import Pieces, fit
 
 DEGREE = 12
-_MOST_MERGED = 4  # stored pieces under one polynomial, so that no detail falls between its nodes
+_MOST_MERGED = 128  # stored pieces under one polynomial
 _SMOOTH_ENOUGH = 7  # a jump in a higher derivative than this is left to the error control
 
 
@@ -50,19 +51,13 @@ class _Line:
         self.stored = deque([(0.0, first)])  # each from its start up to the next one's
         self.end = float(self.time)
 
-    def reach(self, t: float) -> float:
-        """Forget what came out before t, and say how far one polynomial may go."""
+    def window(self, t: float, most: int) -> Curve:
+        """Forget what came out before t, and give the next `most` stored pieces."""
         while len(self.stored) > 1 and self.stored[1][0] <= t:
             self.stored.popleft()
-        return self.stored[_MOST_MERGED][0] if len(self.stored) > _MOST_MERGED else self.end
-
-    def at_nodes(self, t: float, stop: float) -> tuple[Array, bool]:
-        """The output at the nodes, and whether all of it is from one stored piece."""
-        near = [self.stored[i] for i in range(min(_MOST_MERGED + 1, len(self.stored)))]
-        edges = np.array([*(start for start, _ in near), self.end])
-        count = max(1, int(edges[:-1].searchsorted(stop)))
-        curve = Curve(edges[:count], edges[1 : count + 1], np.array([c for _, c in near[:count]]))
-        return curve.at(t + (stop - t) * poly.nodes(DEGREE)), count == 1
+        near = list(itertools.islice(self.stored, most + 1))
+        edges = np.array([*(start for start, _ in near), self.end])[: most + 1]
+        return Curve(edges[:-1], edges[1:], np.array([c for _, c in near[:most]]))
 
 
 class History:
@@ -79,7 +74,7 @@ class History:
         lagged = {atom for lag in graph.lags for atom in lag.atoms}
         self._echoes = model.depends([*graph.rates.values(), *model.lag_rows], lagged)
         self._arrivals: list[tuple[float, Fraction, int]] = []  # and the derivative that jumps
-        self._peaks = np.zeros(first)
+        self._peaks, self._merged = np.zeros(first), 4
         self._last_inputs = np.full(first, np.nan)
 
     @property
@@ -91,8 +86,7 @@ class History:
         """Set the outputs in z to what comes out just after its time."""
         values = z[self._slots]
         for line in self._lines:
-            line.reach(float(z[1]))
-            values[line.columns] = line.at_nodes(float(z[1]), float(z[1]))[0][0]
+            values[line.columns] = line.window(float(z[1]), 1).at(z[1:2])[0]
 
     def mark(self, z: Array, caused: bool) -> None:
         """Send on the discontinuity of this instant. It is `caused` if not just an arrival."""
@@ -129,19 +123,26 @@ class History:
 
     def drive(self, t: float, stop: float) -> Drive:
         """The outputs from t on, as far towards `stop` as one polynomial follows them."""
-        reach = min(line.reach(t) for line in self._lines)
-        if reach < stop - 16 * math.ulp(stop):
-            stop = max(reach, t + 16 * math.ulp(t))
         while True:
-            found = [line.at_nodes(t, stop) for line in self._lines]
-            C = poly.fit(np.hstack([values for values, _ in found])[None])[0]
-            close = (np.abs(C[-2:]).sum(axis=0) <= self._rtol * self._peaks).all()
-            if close or all(single for _, single in found) or stop - t <= 64 * math.ulp(stop):
-                return Drive(t, stop, np.hstack([C, poly.slope(DEGREE) @ C / (stop - t)]))
-            starts = (
-                s
-                for line in self._lines
-                for i in range(1, min(_MOST_MERGED + 1, len(line.stored)))
-                if (s := line.stored[i][0]) < stop
-            )
-            stop = max(starts, default=(t + stop) / 2)
+            curves = [line.window(t, self._merged) for line in self._lines]
+            reach = min(float(curve.stop[-1]) for curve in curves)
+            end = stop if reach >= stop - 16 * math.ulp(stop) else max(reach, t + 16 * math.ulp(t))
+            C, misfit = zip(*(_one_polynomial(curve, t, end) for curve in curves), strict=True)
+            if self._merged == 1 or (np.hstack(misfit) <= self._rtol * self._peaks).all():
+                self._merged = min(2 * self._merged, _MOST_MERGED) if end == reach else self._merged
+                values = np.hstack(C)
+                return Drive(t, end, np.hstack([values, poly.slope(DEGREE) @ values / (end - t)]))
+            self._merged = max(1, self._merged // 4)
+
+
+def _one_polynomial(curve: Curve, start: float, stop: float) -> tuple[Array, Array]:
+    """A fit from start to stop, and how far it is off, which is tested within every piece."""
+    count = max(1, int(curve.start.searchsorted(stop)))
+    curve = Curve(curve.start[:count], curve.stop[:count], curve.coefficients[:count])
+    C = poly.fit(curve.at(start + (stop - start) * poly.nodes(DEGREE))[None])[0]
+    if count == 1:
+        return C, np.zeros(C.shape[1])
+    low, high = np.maximum(curve.start, start), np.minimum(curve.stop, stop)
+    times = np.concatenate([low + share * (high - low) for share in (0.0, 0.3, 0.7)])
+    fitted = poly.basis((times - start) / (stop - start), DEGREE).T @ C
+    return C, np.abs(fitted - curve.at(times)).max(axis=0) + np.abs(C[-2:]).sum(axis=0)

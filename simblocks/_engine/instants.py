@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,10 +44,20 @@ class Instants:
         with sliding.mixed(state):
             before = self.arguments(z)
             self.latch(z)
-            z[slots] = self.guards.crossed(z[slots], guards)
-            pinned = self.pinned(state)
-            after = self.settle(z, before, pinned, exact=False)
-            fired = self._fire(state, after, pinned, exact=False)
+            pinned, fired, after = self.pinned(state), list[int](), before
+            # At the instant itself, a comparison that ends has ended, and one that begins has not.
+            ending = [i for i in guards if z[slots][self.guards.mode[i]] and self.triggers]
+            stages = [stage for stage in (ending, [i for i in guards if i not in ending]) if stage]
+            for stage in stages or [[]]:
+                stage = [
+                    i
+                    for i in stage
+                    if after[self.guards.mode[i]] == before[self.guards.mode[i]] or not fired
+                ]
+                z[slots] = self.guards.crossed(z[slots], stage)
+                after = self.settle(z, after, pinned, exact=False)
+                fired += self._fire(state, after, pinned, exact=False)
+                after = self.arguments(z) if fired else after
             self.latch(z)
             self.excuse(state, self.guards.mode[guards])
         return fired + self._refresh(state, before)
@@ -143,7 +154,7 @@ class Instants:
                 band = ROUNDING * size + 1e-300
                 decided &= modes_of(now + band) == modes_of(now - band)
                 if self.nested and not now.all():
-                    constant = (self.probe(program, z) == 0) & ~self.after_soft
+                    constant = (self._nearby(program, z) == 0) & ~self.after_soft
                     decided |= (now == 0) & constant  # the modes hold it on the guard
             modes = np.where(decided & ~pinned & ~np.isnan(now), modes_of(now), kept)
             if np.array_equal(modes, z[slots]):
@@ -151,12 +162,26 @@ class Instants:
             z[slots] = modes
         return values[: program.width]
 
-    def probe(self, program: Program, z: Array, direction: int = 0) -> Array:
-        """The arguments a little way off, in one of many unrelated directions."""
+    def _nearby(self, program: Program, z: Array) -> Array:
+        """The arguments a little way off, in a direction along which no guard is likely to lie."""
         moved, stop = z.copy(), self.model.lagged.stop
-        mixture = np.cos((direction + 1) * np.arange(2.0, stop + 1) ** 1.5)
+        mixture = np.cos(np.arange(2.0, stop + 1) ** 1.5)
         moved[1:stop] += 1e-7 * (np.abs(z[1:stop]) + np.abs(z[1:stop]).max() + 1e-6) * mixture
         return program(moved)[: self.count]
+
+    @cached_property
+    def surface_of(self) -> Array:
+        """A number for each mode, the same for comparisons of the same two things."""
+        numbers: dict[Any, int] = {}
+        for_each = []
+        for i, row in enumerate(self.model.guard_rows):
+            key: Any = i
+            if self.guards.is_comparison[i]:
+                key = frozenset(
+                    (atom, f"{weight / row[max(row)]:.14g}") for atom, weight in row.items()
+                )
+            for_each.append(numbers.setdefault(key, i))
+        return np.array(for_each)
 
     @cached_property
     def after_soft(self) -> Array:
@@ -209,15 +234,13 @@ class Instants:
             state.conditions = now
             if not rising:
                 return fired
-            results = [(self._resets[i][0], self._resets[i][1](z)) for i in rising]
-            for i, (slots, values) in zip(rising, results, strict=True):
-                trigger = self.triggers[i]
-                if not np.isfinite(values).all():
-                    raise not_finite(self.model, z, trigger.block)
-                z[slots] = values
-                state.stopped |= trigger.when.stop
-                if trigger.when.kind:
-                    state.events.append((state.t, trigger.block, trigger.when.kind, trigger.entry))
+            due = rising.copy()
+            while due:  # blocks reset together, but the events of one block one after the other
+                first = {self.triggers[i].block: self.triggers[i].when for i in reversed(due)}
+                turn = [i for i in due if self.triggers[i].when is first[self.triggers[i].block]]
+                due = [i for i in due if i not in turn]
+                for i, values in [(i, self._resets[i][1](z)) for i in turn]:
+                    self._apply(state, i, values)
             fired += rising
             arguments = self.settle(z, arguments, pinned, exact)
         block = self.triggers[fired[-1]].block
@@ -227,3 +250,12 @@ class Instants:
             state.t,
             block,
         )
+
+    def _apply(self, state: State, index: int, values: Array) -> None:
+        trigger = self.triggers[index]
+        if not np.isfinite(values).all():
+            raise not_finite(self.model, state.z, trigger.block)
+        state.z[self._resets[index][0]] = values
+        state.stopped |= trigger.when.stop
+        if trigger.when.kind:
+            state.events.append((state.t, trigger.block, trigger.when.kind, trigger.entry))

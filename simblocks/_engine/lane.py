@@ -108,6 +108,7 @@ class Lane:
         self._compiled, self._tolerances = compiled, tolerances
         self._batch, self._h = 2 * _UNIT, math.inf
         self._rest, self._penalty, self._seen = 0, 1, 0
+        self._pays = self.complete = False
 
     @cached_property
     def _possible(self) -> bool:
@@ -148,10 +149,11 @@ class Lane:
         ahead = int(agenda.times.searchsorted(end, "right")) - first - 1
         if ahead < 8 or not self.suits(stepper):
             return None
+        density = ahead / (agenda.times[first + ahead] - state.t)
+        self._pays = self._pays or density * (end - state.t) + self._seen >= _WORTHWHILE
+        if not self._pays:
+            return None
         if exact not in self._compiled:
-            density = ahead / (agenda.times[first + ahead] - state.t)
-            if density * (end - state.t) + self._seen < _WORTHWHILE:
-                return None
             form = stepper.form if exact else None
             self._compiled[exact] = Compiled(self._model, self._fields, agenda, form)
         times = agenda.times[first : first + min(ahead, self._batch) + 1]

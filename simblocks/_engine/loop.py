@@ -33,6 +33,7 @@ class Loop:
     def __init__(self, plan: Plan, recorder: Recorder, z: Array) -> None:
         self._plan, self._model, self._recorder = plan, plan.model, recorder
         model, self._instants = plan.model, plan.instants
+        model.graph.runs += 1
         for callback in model.callbacks:
             callback.reset()
         slack = np.zeros(len(self._instants.guards.mode))

@@ -29,6 +29,7 @@ class Surface(NamedTuple):
     mode: int  # whose argument is held constant
     sign: float  # of that argument's margin on the near side
     soft: bool
+    level: float  # of the argument on the surface
     on: Array  # all the modes whose guards lie on this surface
     near: Array  # the modes on the near side; only those that are `on` count
     far: Array  # z on the far side; only its modes and derived values count
@@ -79,7 +80,7 @@ class Slide:
         for view, surface in zip(views[1:], self.surfaces, strict=True):
             if not surface.soft:
                 view[slots.start :] = surface.far[slots.start :, None]
-        for share, (_, _, soft, on, near, far) in zip(shares, self.surfaces, strict=False):
+        for share, (_, _, soft, _, on, near, far) in zip(shares, self.surfaces, strict=False):
             for view in views if soft else ():
                 view[slots][on] = near[on, None] + np.outer(far[slots][on] - near[on], share)
         return views
@@ -129,16 +130,12 @@ def refresh(instants: "Instants", state: State, before: Array) -> None:
     """After an event: keep the surfaces that still hold, and work out their far sides."""
     assert state.slide is not None
     model, z = instants.model, state.z
-    values = model.settle(z)
-    now, size = values[: instants.count], values[model.settle.width :][: instants.count]
-    for surface in state.slide.surfaces:
-        if abs(now[surface.mode] - before[surface.mode]) > ROUNDING * size[surface.mode]:
-            _release(state, surface)
-            instants.settle(
-                z, np.where(surface.on, np.nan, now), instants.pinned(state), exact=False
-            )
-    if state.slide is None:
-        return
+    while (surface := _left_behind(instants, state, before)) is not None:
+        now = instants.arguments(z)
+        _release(state, surface)
+        instants.settle(z, np.where(surface.on, np.nan, now), instants.pinned(state), exact=False)
+        if state.slide is None:
+            return
     for _ in range(4):  # the soft mixtures decide other modes, which may in turn change them
         state.slide = replace(
             state.slide,
@@ -162,6 +159,21 @@ def refresh(instants: "Instants", state: State, before: Array) -> None:
         leave(instants, state, int(lost[0]))
 
 
+def _left_behind(instants: "Instants", state: State, before: Array) -> Surface | None:
+    """A surface whose argument has jumped, or for any other reason is no longer at its guard."""
+    assert state.slide is not None
+    surfaces, settle = state.slide.surfaces, instants.model.settle
+    speeds = state.slide.balance(state.z[:, None])[3 * len(surfaces) :: 2, 0]
+    with mixed(state):
+        values = settle(state.z)
+    for surface, speed in zip(surfaces, speeds, strict=True):
+        now, size = values[surface.mode], values[settle.width + surface.mode]
+        jumped = abs(now - before[surface.mode]) > ROUNDING * size
+        if jumped or abs(now - surface.level) > 1e-6 * (size + speed * state.t) + 1e-300:
+            return surface
+    return None
+
+
 def _with_far_side(instants: "Instants", state: State, surface: Surface) -> Surface:
     far, slots = state.z.copy(), instants.model.mode_slots
     far[slots][surface.on] = surface.far[slots][surface.on]
@@ -179,22 +191,11 @@ def _with_far_side(instants: "Instants", state: State, surface: Surface) -> Surf
 
 def enter(instants: "Instants", fields: "Fields", state: State, guards: list[int]) -> bool:
     """Start to slide along those of the guards to which both sides push. Says if there are any."""
-    model, mode_of = instants.model, instants.guards.mode
-    values = model.settle(state.z)
-    now, size = values[: instants.count], values[model.settle.width :][: instants.count]
-    slopes = np.transpose([instants.probe(model.settle, state.z, i) - now for i in range(3)])
-    lengths = np.linalg.norm(slopes, axis=1)
-    entered = False
+    mode_of, entered = instants.guards.mode, False
     for guard in guards:
-        lead, free = mode_of[guard], ~instants.pinned(state)
-        if free[lead] and lengths[lead]:
-            parallel = np.abs(slopes @ slopes[lead]) >= (1 - 1e-9) * lengths * lengths[lead]
-            crossed = [
-                other for other in guards if parallel[mode_of[other]] and free[mode_of[other]]
-            ]
-            on = free & parallel & (lengths > 0) & (np.abs(now) <= ROUNDING * size + 1e-6 * lengths)
-            on &= instants.guards.is_comparison
-            on[mode_of[crossed]] = True
+        if not instants.pinned(state)[mode_of[guard]]:
+            on = instants.surface_of == instants.surface_of[mode_of[guard]]
+            crossed = [other for other in guards if on[mode_of[other]]]
             entered |= _enter_one(instants, fields, state, crossed, on)
     return entered
 
@@ -214,7 +215,7 @@ def _enter_one(
     far[slots] = instants.guards.crossed(z[slots], active)
     sign = float(instants.guards.bounds(z[slots])[0][active[0]])
     soft = bool(model.soft[instants.guards.mode[active]].all())
-    surface = Surface(lead, sign, soft, on, z[slots].copy(), far)
+    surface = Surface(lead, sign, soft, instants.arguments(z)[lead], on, z[slots].copy(), far)
     others = state.slide.surfaces if state.slide else ()
     trial = replace(state, z=z, slide=Slide(fields, (*others, surface)))
     instants.settle(z, instants.arguments(state.z), instants.pinned(trial), exact=False)
@@ -256,6 +257,8 @@ def leave(instants: "Instants", state: State, push: int) -> None:
         with mixed(state):
             instants.settle(state.z, before, instants.pinned(state), exact=False)
     instants.excuse(state, np.flatnonzero(surface.on))
+    if state.slide is not None:
+        refresh(instants, state, before)
     instants.cross(state, [])
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._curves import polynomials as poly
+from .._spec import Array
 from . import sliding
 from .diagnosis import chattering, pile_up
 from .guards import ROUNDING, Crossing, first_fall, locate
@@ -85,7 +86,7 @@ class Switching:
         return first._replace(guards=[side * len(guards.mode) + i for i in first.guards])
 
     def _check_rebound(self, state: State, found: Fit, crossing: Crossing | None) -> None:
-        """A reset that turns the motion round must be followed by crossing back."""
+        """A reset that turns or stops the motion must not be followed by passing through."""
         assert self._rebound is not None
         (event, guards), self._rebound = self._rebound, None
         if crossing is not None and not crossing.piece and set(guards) & set(crossing.guards):
@@ -101,9 +102,17 @@ class Switching:
         noise = 10 * ROUNDING * found.sizes[0, index] + 1e-9 * swing
         if crossing is None or crossing.piece or crossing.s:
             returns = self._guards.margins(C.sum(axis=0), modes)[guards] > 0
-            if ((np.abs(margins) <= noise) & (slopes < -1e-6 * swing) & returns).any():
+            stopped = 1e-6 if self._brakes(event, index) else -1e-6
+            if ((np.abs(margins) <= noise) & (slopes < stopped * swing) & returns).any():
                 trigger = self._model.trace.triggers[event]
                 raise pile_up(trigger.block, trigger.when.kind, state.t)
+
+    def _brakes(self, event: int, modes: Array) -> bool:
+        """Whether an event resets a state that sets how fast these modes' arguments change."""
+        model = self._model
+        read = model.reads([model.guard_rows[mode] for mode in modes])
+        rates = [row for atom, row in model.graph.rates.items() if atom in read]
+        return model.depends(rates, model.graph.rates.keys() & model.trace.triggers[event].resets)
 
     def cross(self, state: State, crossing: Crossing, horizon: float) -> None:
         """Act on a crossing that the state has reached."""

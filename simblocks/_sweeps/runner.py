@@ -25,7 +25,6 @@ from ..checks import Verdict
 from .fingerprint import fingerprint
 from .plan import Plan, verifications, without_starts
 from .results import BROKE, NOT_RUN, Results, severity
-from .rewinding import rewind
 from .space import Values, one_run
 from .study import Setup
 from .targets import only_starts, parsed
@@ -165,7 +164,6 @@ class Runner:
     def _run(self, parts: list[tuple[_Ready, range, Array]], results: Results) -> None:
         job, Z = parts[0][0].job, np.concatenate([Z for _, _, Z in parts])
         pending = [(row, ready.verdicts) for ready, rows, _ in parts for row in rows]
-        rewind(job)
         outcomes = run_from(job, Z)
         for k, (row, verdicts) in enumerate(pending):
             try:

@@ -115,6 +115,7 @@ class Graph:
     sources: list[Source] = field(default_factory=list)
     lags: list[Lag] = field(default_factory=list)
     labels: list[tuple[Row, str, str, int]] = field(default_factory=list)  # block, kind, entry
+    runs: int = 0  # started so far
     block: str = ""  # the one being traced
     decide: Callable[[Row], bool] | None = None  # answers a user's `if`
     spoilt: str = ""  # why the trace cannot be trusted, even if the error was caught

@@ -38,6 +38,24 @@ def sparse(rows: list[Row], place: Mapping[int, int], columns: int) -> Any:
     return csr_array((weights, indices, starts), shape=(len(rows), columns))
 
 
+class Usage:
+    """Counts uses within the present run.
+
+    What is used often changes to a faster method, which rounds differently. Counting afresh in
+    each run keeps its result independent of the runs before it.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._run, self._count = graph, graph.runs, 0
+
+    def more(self) -> int:
+        """Count one more use, and give the total."""
+        if self._run != self._graph.runs:
+            self._run, self._count = self._graph.runs, 0
+        self._count += 1
+        return self._count
+
+
 class Stage(NamedTuple):
     """Operations of one kind that do not depend on each other, done together."""
 
@@ -110,7 +128,7 @@ class Program:
             self._length += count
             self.stages.append(Stage(name, table, matrix, len(args), slice(first, self._length)))
         self.output = self._matrix(rows, position)
-        self._calls = 0
+        self._usage = Usage(graph)
 
     def _matrix(self, rows: list[Row], position: dict[int, int]) -> Any:
         weights, cells = sum(map(len, rows)), len(rows) * self._length
@@ -150,8 +168,7 @@ class Program:
 
     def __call__(self, z: Array) -> Array:
         """The results for one z. A program that is called often compiles itself."""
-        self._calls += 1
-        if self._calls > _CALLS_BEFORE_COMPILING and not self.is_bulky:
+        if self._usage.more() > _CALLS_BEFORE_COMPILING and not self.is_bulky:
             return self._compiled(z[self.reads])
         return self.many(z[self.reads, None])[:, 0]
 

@@ -164,3 +164,48 @@ def test_a_dead_path_is_not_silent():
 def test_recording_a_selection():
     run = sb.simulate(sb.Diagram(s=sb.Constant([1, 2, 3])), 1, record=["s[1:3]", "s[0]"])
     assert (run["s[1:3]"][-1].tolist(), run["s[0]"][-1]) == ([2, 3], 1)
+
+
+def test_events_of_one_block_at_one_instant_all_count():
+    def events(t, x):
+        return [
+            sb.When(x[0] < 0, [x[0], -0.8 * x[1], x[2], x[3]]),
+            sb.When(x[2] < 0, [x[0], x[1], x[2], -0.5 * x[3]]),
+        ]
+
+    pair = sb.ODE(lambda t, x: [x[1], -9.81, x[3], -9.81], [1, 0, 1, 0], events)
+    run = sb.simulate(sb.Diagram(x=pair), 0.85, output_dt=1e-4)
+    assert_allclose(run["x"][4600:, ::2].max(axis=0), [0.64, 0.25], atol=1e-7)
+
+
+@pytest.mark.parametrize("touches", [lambda h: h < 0, lambda h: h <= 0])
+def test_a_dead_stop_never_falls_through_in_silence(touches):
+    def stop(t, x):
+        return sb.When(touches(x[0]), [0, 0])
+
+    with pytest.raises(sb.SimulationError, match="pile up"):
+        sb.simulate(sb.Diagram(x=sb.ODE(lambda t, x: [x[1], -9.81], [1, 0], stop)), 2)
+    resting = sb.ODE(lambda t, x: [x[1], -9.81 if x[0] > 0 else 0], [1, 0], stop)
+    assert sb.simulate(sb.Diagram(x=resting), 2)["x"][-1].tolist() == [0, 0]
+
+
+def test_an_equality_fires_as_it_is_passed():
+    x = sb.ODE(lambda t, x: 1, 0, lambda t, x: sb.When(x == 1.5, 0))
+    assert sb.simulate(sb.Diagram(x=x), 2)["x"][-1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("time", [0.004, 0.25, 0.255])
+def test_a_sampled_signal_is_delayed_exactly_as_any_other(time):
+    def loop(other):
+        return sb.Diagram(
+            r=sb.Step(),
+            u=sb.PID(1, 2, dt=0.01)("r", "y"),
+            nothing=other,
+            sent=sb.Sum("++")("u", "nothing"),
+            late=sb.Delay(time, 0.3)("sent"),
+            y=sb.TransferFunction(1, [1, 1])("late"),
+        )
+
+    sampled, general = (sb.simulate(loop(b), 2) for b in (sb.Constant(0), sb.Step(after=0)))
+    assert (sampled.method, general.method) == ("exact", "rk")
+    assert_allclose([sampled["late"], sampled["y"]], [general["late"], general["y"]], atol=1e-10)

@@ -69,6 +69,32 @@ def test_a_force_that_grows_from_nothing_moves_nothing(method):
     assert_allclose(sb.simulate(loop, 2, method=method)["v"], 0, atol=1e-12)
 
 
+def test_an_edge_that_ends_one_slide_ends_those_that_follow_from_it(method):
+    loop = body(sb.RateLimiter(3.98)("first"), 0)
+    loop.update(
+        r=sb.Square(1.38, 3),
+        pid=sb.PID(0.55, 0.95, lower=-1.98, upper=1.98)("r", "v"),
+        wanted=sb.DeadZone(-0.48, 0.48)("pid"),
+        first=sb.RateLimiter(4.67)("wanted"),
+        f=sb.Friction(0.17, 2)("v"),
+    )
+    run = sb.simulate(loop, 2, method=method)
+    assert run["first"][-1] == pytest.approx(run["wanted"][-1], abs=1e-9)
+
+
+def test_backlash_behind_a_limiter_that_tracks(method):
+    loop = sb.Diagram(
+        r=sb.Step(0.5, 0, 0.6),
+        pid=sb.PID(4.57, 1.27, lower=-1.14, upper=1.14)("r", "y"),
+        wanted=sb.DeadZone(-0.44, 0.44)("pid"),
+        u=sb.RateLimiter(2.36)("wanted"),
+        gear=sb.Backlash(0.2)("u"),
+        y=sb.TransferFunction(1, [1, 1])("gear"),
+    )
+    run = sb.simulate(loop, 6, method=method)
+    assert np.abs(run["gear"] - run["u"]).max() == pytest.approx(0.1, abs=1e-9)
+
+
 def test_a_sliding_relay_gives_its_mean(method):
     loop = sb.Diagram(
         u=sb.Expression("-2 * sign(x)"),

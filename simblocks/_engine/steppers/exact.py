@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._compiler.affine import BURST, DenseForm, SparseForm
+from ..._compiler.model import Model
 from ..._curves import polynomials as poly
 from ..._spec import Array
+from ..._tracing.program import Usage
 from ..pieces import Pieces
 from ..sliding import Slide
 from ..state import State
@@ -28,9 +30,9 @@ class Unsuitable(Exception):
 class Mode:
     """One mode's matrices, and what has been worked out from them."""
 
-    def __init__(self, A: Any, G: Any, states: slice, horizon: float) -> None:
-        self.A, self.G, self._states, self._horizon = A, G, states, horizon
-        self.steps = 0
+    def __init__(self, A: Any, G: Any, model: Model, horizon: float) -> None:
+        self.A, self.G, self._states, self._horizon = A, G, model.states, horizon
+        self.usage = Usage(model.graph)
 
     @cached_property
     def exponential(self) -> Exponential:
@@ -50,7 +52,7 @@ class Modes:
         if isinstance(form, SparseForm):
             if slide is not None:
                 raise Unsuitable
-            return Mode(*form.matrices(z), form.states, horizon)
+            return Mode(*form.matrices(z), form.model, horizon)
         key = (form.gains @ z).tobytes()
         if slide is not None:
             key += repr(slide.key).encode()
@@ -62,7 +64,7 @@ class Modes:
             A, G = form.matrices(z)
             if slide is not None:
                 A = _sliding(form, A, G, z, slide)
-            self._known[key] = Mode(A, G, form.states, horizon)
+            self._known[key] = Mode(A, G, form.model, horizon)
         return self._known[key]
 
 
@@ -107,7 +109,7 @@ class Exact:
             self._mode, self._level = None, 0
             self._mode = self.modes.at(state.z, self.horizon, state.slide)
         mode, form, y = self._mode, self.form, self.form.vector(state.z)
-        if isinstance(form, DenseForm) and form.size <= max(SMALL, min(mode.steps, _LARGE)):
+        if isinstance(form, DenseForm) and form.size <= max(SMALL, min(mode.usage.more(), _LARGE)):
             (edges, Y, rise), C = self._by_matrix(mode.exponential, y, stop, streak), None
         else:
             edges, C = self._by_action(mode, y, stop, streak)
@@ -214,7 +216,6 @@ class Exact:
             if j == _MOST_TERMS
             else max(2 * h, 0 if math.isinf(self._h) else self._h)
         )
-        mode.steps += 1
         if self.form.size > _LARGE or isinstance(self.form, SparseForm):
             smooth = np.abs(V[3, states]).max(initial=0) < 1e-7 * size[states].max(initial=0)
             stiff = j == _MOST_TERMS and smooth and stop - t > 3000 * ratio * h and streak > 20

@@ -1,12 +1,14 @@
 """The compiled Runge-Kutta stepper: order 8, with error control and dense output."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._spec import Array
+from ..._tracing.program import Usage
 from ..field import Field, Fields
 from ..pieces import Pieces
 from ..state import State
@@ -15,7 +17,7 @@ from .base import Stalled, stacked
 from .tableaus import eighth_order, slopes
 
 _LARGEST_COMPILED = 60  # states; beyond this, NumPy combines the stages faster than CasADi
-_STEPS_BY_NUMPY = 12  # before compiling: a sampled model may need no more than these
+_STRETCHES_BY_NUMPY = 6  # before compiling: a sampled model may need no more than these
 _STIFF_STEPS = 20_000  # an implicit method is worth its cost if it saves this many steps
 
 
@@ -40,7 +42,7 @@ def _summary(ops: Any, y: Any, results: Any, atol: Any, rtol: Any) -> list[Any]:
 
 
 class Step:
-    """One trial step. Fill `y`, `p`, `atol` and `numbers` (h and rtol), and call `run()`.
+    """One trial step. Fill `y`, `p`, `atol` and `numbers` (h and rtol), and run it.
 
     `out` then holds the error, the stiffness, the new states and the dense output.
     """
@@ -48,10 +50,17 @@ class Step:
     def __init__(self, field: Field, parameters: int) -> None:
         self._field, n = field, field.size - 1
         self.y, self.p, self.atol, self.numbers = map(np.zeros, (n + 1, parameters, n, 2))
-        self.out, self.run = np.zeros(2 + 8 * n), self._interpreted
-        self._until_compiled = -1 if field.is_bulky or n > _LARGEST_COMPILED else _STEPS_BY_NUMPY
+        self.out = np.zeros(2 + 8 * n)
+        self._usage = Usage(field.model.graph)
+        self._compilable = not field.is_bulky and n <= _LARGEST_COMPILED
 
-    def _compile(self) -> None:
+    def runner(self) -> Callable[[], None]:
+        """What takes the next steps."""
+        often = self._usage.more() > _STRETCHES_BY_NUMPY
+        return self._compiled.run if often and self._compilable else self._interpreted
+
+    @cached_property
+    def _compiled(self) -> Any:
         from ..._tracing.symbolic import Buffered, ca, constant
 
         arrays, f = [self.y, self.p, self.atol, self.numbers], self._field.function
@@ -60,13 +69,9 @@ class Step:
         results, x = ca.mtimes(K[1:, :], constant(_weights())), y[1:, 0]
         summary = _summary(ca, x, results, atol, numbers[1])
         out = ca.densify(ca.vertcat(*summary, x + results[:, 2], ca.vec(results[:, 5:])))
-        self._compiled = Buffered(ca.Function("step", symbols, [out]), arrays, [self.out])
-        self.run = self._compiled.run
+        return Buffered(ca.Function("step", symbols, [out]), arrays, [self.out])
 
     def _interpreted(self) -> None:
-        self._until_compiled -= 1
-        if not self._until_compiled:
-            self._compile()
         K = slopes(
             eighth_order(), lambda point: self._field(point, self.p), self.y, self.numbers[0]
         )
@@ -102,11 +107,11 @@ class RungeKutta:
             self._tolerances.absolute(state.z, self.longest),
         )
         step.numbers[1] = self._tolerances.rtol
-        y, numbers, out = step.y, step.numbers, step.out
+        y, numbers, out, run = step.y, step.numbers, step.out, step.runner()
         guarded = bool(self._fields.model.modes)
         t, h, growth = state.t, self._h, 6.0
         edges, rows = [t], list[Array]()
-        count = min(4 << min(streak, 6), max(4, 20_000 // (n + 1)))
+        count = min(2 << min(streak, 7), max(4, 20_000 // (n + 1)))
         while t < stop and len(rows) < count:
             h = min(h, self.longest)
             end = stop if t + 1.01 * h >= stop else t + h
@@ -116,7 +121,7 @@ class RungeKutta:
                     raise Stalled
                 break
             y[0], numbers[0] = t, end - t
-            step.run()
+            run()
             error = float(out[0])
             if error <= 1:
                 rows.append(out[2:].copy())
