@@ -119,11 +119,8 @@ def main() -> None:
                     continue
                 base = base or (seconds, result)  # with no reference, the error is the difference
                 error = np.abs(np.subtract(result, base[1] if answer is None else answer)).max()
-                shown = f"{error:.0e}" if error else ""
-                print(
-                    f"| {problem} | {name} | {1e3 * seconds:.1f} | {seconds / base[0]:.2f} | {shown} |",
-                    flush=True,
-                )
+                cells = problem, name, f"{1e3 * seconds:.1f}", f"{seconds / base[0]:.2f}"
+                print("|", " | ".join([*cells, f"{error:.0e}" if error else ""]), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,69 @@
+"""Writes blocks.md from the blocks' own signatures and docstrings: `python docs/make_blocks.py`."""
+
+import inspect
+import re
+from pathlib import Path
+
+import simblocks as sb
+
+SECTIONS = {
+    "Sources": ["sources"],
+    "Maths and routing": ["arithmetic", "routing", "tables", "expression"],
+    "Linear systems and controllers": ["continuous", "systems", "pid"],
+    "Nonlinear": ["nonlinear"],
+    "Sampled": ["sampled"],
+    "Events": ["events"],
+    "Your own": ["user", "_diagram"],
+}
+HEAD = """# Blocks
+
+<!-- Made from the docstrings by make_blocks.py. -->
+
+Blocks work on vectors entry by entry unless they say otherwise, and an input or a parameter of
+width 1 is broadcast. The call after the arguments names the inputs. A sampled block ticks at
+`offset + k dt`. [Simulating](simulating.md) says how to write a block of your own.
+"""
+
+
+def inputs(cls: type) -> str:
+    """The names of a block's inputs, where its equations give them."""
+    for method in ("output", "derivative", "update", "events"):
+        equation = getattr(cls, method, None)
+        if equation is not None and equation is not sb.Block.output:
+            names = list(inspect.signature(equation).parameters.values())[3:]
+            return ", ".join("..." if p.kind is p.VAR_POSITIONAL else p.name for p in names)
+    return "..." if cls is sb.Subsystem else "u"
+
+
+def entry(cls: type) -> str:
+    parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
+    bare = [p.replace(annotation=p.empty) for p in parameters]
+    shown = str(inspect.Signature(bare))[1:-1]
+    text, _, table = inspect.getdoc(cls).replace("``", "`").partition("Parameters\n----------\n")
+    rows = re.findall(r"^(\S.*?) : .*\n((?:    .*\n?)+)", table, re.MULTILINE)
+    kinds = dict(re.findall(r"^(\S.*?) : \{(.*)\}", table, re.MULTILINE))
+    wired = f"({inputs(cls)})" if inputs(cls) else ""
+    lines = [f"### {cls.__name__}\n", f"`{cls.__name__}({shown}){wired}`\n", f"{text.strip()}\n"]
+    for name, meaning in rows:
+        choices = f"One of {kinds[name]}. " if name in kinds else ""
+        lines.append(f"- `{name}`: {choices}{' '.join(meaning.split())}")
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def page() -> str:
+    exported = (getattr(sb, name) for name in sb.__all__)
+    blocks = [
+        c for c in exported if inspect.isclass(c) and issubclass(c, sb.Block) and c is not sb.Block
+    ]
+    parts = [HEAD]
+    for title, modules in SECTIONS.items():
+        own = [cls for cls in blocks if cls.__module__.rpartition(".")[2] in modules]
+        blocks = [cls for cls in blocks if cls not in own]
+        parts += [f"## {title}\n", *map(entry, sorted(own, key=lambda cls: cls.__name__))]
+    if blocks:
+        raise SystemExit(f"No section takes {blocks}.")
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("blocks.md").write_text(page(), encoding="utf-8")

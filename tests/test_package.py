@@ -1,0 +1,84 @@
+"""What holds for the package as a whole. `python tests/test_package.py` prints its surface."""
+
+import dataclasses
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import designers
+import simblocks
+from simblocks._spec import Spec
+
+EXPORTS = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (simblocks, simblocks.checks, designers)
+    for name in module.__all__
+    if name != "checks"
+}
+
+
+def arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+
+
+def is_made_by_users(cls):
+    return issubclass(cls, Spec) or cls.__name__ in ("Diagram", "Simulator", "When", "Polyhedron")
+
+
+def surface():
+    for name, value in sorted(EXPORTS.items()):
+        if not inspect.isclass(value):
+            yield f"{name}{inspect.Signature(arguments(value))}"
+            continue
+        yield f"{name}{inspect.Signature(arguments(value.__init__)) if is_made_by_users(value) else ''}"
+        if issubclass(value, simblocks.Block) and value not in (
+            simblocks.Block,
+            simblocks.StateSpace,
+        ):
+            continue
+        fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+        members = {} if issubclass(value, Spec) else {field.name: None for field in fields}
+        for base in reversed(value.__mro__):
+            if base.__module__.startswith(("simblocks", "designers")):
+                members |= {
+                    k: v for k, v in vars(base).items() if callable(v) or isinstance(v, property)
+                }
+        for member, found in sorted(members.items()):
+            if not member.startswith("_"):
+                yield f"{name}.{member}{inspect.Signature(arguments(found)) if callable(found) else ''}"
+
+
+def test_the_public_surface_is_the_promised_one():
+    promised = Path(__file__).with_name("public_surface.txt").read_text(encoding="utf-8")
+    assert list(surface()) == promised.splitlines()
+
+
+def test_nothing_else_looks_public():
+    for module in (simblocks, simblocks.checks, designers):
+        assert {name for name in vars(module) if not name.startswith("_")} == set(module.__all__)
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_every_argument_is_documented(name):
+    value = EXPORTS[name]
+    assert value.__doc__
+    if inspect.isclass(value) and not is_made_by_users(value):
+        return
+    text = " ".join(base.__doc__ or "" for base in getattr(value, "__mro__", [value]))
+    names = [p.name for p in arguments(value.__init__ if inspect.isclass(value) else value)]
+    assert [name for name in names if not re.search(rf"\b{name}\b", text)] == []
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = ["cvxpy", "control", "matplotlib", "h5py", "dask", "casadi", "scipy.signal"]
+    code = f"import sys, simblocks, designers; print([m for m in {heavy} if m in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
