@@ -63,6 +63,13 @@ class Check(Spec):
 
     signal: str
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.signal, str):
+            self._refuse(
+                f"signal must be a name, such as 'y' or 'x[0]', but is {self.signal!r:.60}."
+            )
+        super().__post_init__()
+
     def _in(self, diagram: Diagram) -> "Check":
         """The check to judge in this diagram, for a check that reads limits from a block."""
         return self

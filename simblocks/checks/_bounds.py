@@ -13,6 +13,7 @@ from .._curves import Curve
 from .._diagram import Diagram, leaves
 from .._spec import Array, Limits, Matrix, NonNegative, Positive, Vector
 from ._base import Check, Judge, Verdict
+from ._squares import squared_distance
 
 OF_LIMIT, OF_PEAK = 1e-11, 1e-12
 """Rounding error: these shares of the limit, and of the signal's largest size so far."""
@@ -299,14 +300,14 @@ class InEllipsoid(Bound):
             self._refuse(f"P has {len(self.P)} rows, but {self.signal!r} has width {width}.")
         center = per_entry(self, "center", width)
 
-        def form(values: Array) -> Array:
-            return np.einsum("...i,...i", (values - center) @ self.P, values - center) - self.level
+        def rows(curve: Curve) -> tuple[Curve, float]:
+            return squared_distance(curve, center, self.P).affine(np.eye(1), -self.level), 0.0
 
         def words(excess: float, row: int) -> dict[str, Any]:
             return {"detail": f"the form reaches {self.level + excess:.8g} of {self.level:.8g}"}
 
         allowance = np.array([2 * OF_LIMIT * self.level + self.tolerance])
-        worst = yield from self._watch(lambda curve: (curve.quadratic(form), 0.0), allowance)
+        worst = yield from self._watch(rows, allowance)
         return self._verdict(f"{self.signal} stays in the ellipsoid", worst, words)
 
 
@@ -328,9 +329,6 @@ class PeakNorm(Bound):
     limit: Positive
 
     def _judge(self, width: int) -> Judge:
-        def form(values: Array) -> Array:
-            return np.einsum("...i,...i", values, values)
-
         def words(square: float, row: int) -> dict[str, Any]:
             peak = math.sqrt(max(square, 0.0))
             return {"margin": self.limit - peak, "detail": f"the norm reaches {peak:.8g}"}
@@ -339,5 +337,5 @@ class PeakNorm(Bound):
         allowed = np.array([self.limit * (1 + OF_LIMIT) + self.tolerance])
         with np.errstate(over="ignore"):
             allowed = allowed**2
-        worst = yield from self._watch(lambda curve: (curve.quadratic(form), 0.0), allowed)
+        worst = yield from self._watch(lambda curve: (squared_distance(curve), 0.0), allowed)
         return self._verdict(f"norm of {self.signal} at most {self.limit:.6g}", worst, words)

@@ -3,12 +3,11 @@
 import math
 from collections import deque
 
-import numpy as np
-
 from .._curves import Curve
 from .._spec import NonNegative, Positive, Vector
 from ._base import Check, Judge, Verdict
 from ._bounds import OF_LIMIT, brief, per_entry
+from ._squares import squared_distance
 
 
 class Converges(Check):
@@ -35,7 +34,7 @@ class Converges(Check):
         peak, end, worst = 0.0, 0.0, (-math.inf, math.nan, 0)
         recent: deque[Curve] = deque()
         while (curve := (yield)) is not None:
-            squares = curve.quadratic(lambda y: np.einsum("...i,...i", y - target, y - target))
+            squares = squared_distance(curve, target)
             end = float(curve.stop[-1])
             if self.tolerance is None:
                 peak = max(peak, squares.maximum()[0])

@@ -1,0 +1,19 @@
+"""The squared distance of a signal from a point."""
+
+import numpy as np
+
+from .._curves import Curve
+from .._spec import Array
+
+
+def squared_distance(curve: Curve, center: Array | float = 0.0, P: Array | None = None) -> Curve:
+    """The curve of ``(signal - center)' P (signal - center)``. P is the identity by default."""
+
+    def form(values: Array) -> Array:
+        offset = values - center
+        return np.einsum("...i,...i", offset if P is None else offset @ P, offset)
+
+    if curve.coefficients[:, 1:].any():
+        return curve.quadratic(form)
+    # A held signal has an interval for each tick, and needs only one number for each.
+    return Curve(curve.start, curve.stop, form(curve.coefficients[:, :1])[..., None])
