@@ -12,8 +12,8 @@ import simblocks as sb
 from simblocks._spec import Array, positive
 from simblocks.checks import Check, Converges, InPolyhedron, NeverSaturates, Verdict
 
-from ._design import horizon
 from ._errors import DesignError
+from ._horizon import horizon
 from ._invariance import as_polyhedron, flow_test, input_limits, state_feedback
 from ._plant import Plant, argument, decay_rates
 from ._polyhedra import Polyhedron, Section, maximise
@@ -122,10 +122,14 @@ def run_from_boundary(
         if plant.dt is not None:
             raise DesignError(f"verify: dt is {dt:g}, but the plant has its own, {plant.dt:g}.")
         held = np.block([[plant.A, plant.B @ F], [np.zeros((plant.n, 2 * plant.n))]])
-        closed, step = (
-            scipy.linalg.expm(held * dt)[: plant.n] @ np.tile(np.eye(plant.n), (2, 1)),
-            dt,
-        )
+        with np.errstate(all="ignore"):
+            closed = scipy.linalg.expm(held * dt)[: plant.n] @ np.tile(np.eye(plant.n), (2, 1))
+        if not np.abs(closed).max() < 1e100:
+            raise DesignError(
+                f"verify: dt is {dt:g}, so long that the plant's state overflows between two "
+                "ticks. Give a sample time shorter than the plant's time constants."
+            )
+        step = dt
     section = Section(domain, scale)
     poles = np.linalg.eigvals(closed)
     facts, witnesses = _proofs(

@@ -1,7 +1,6 @@
 """What a designer is, and what it returns."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from os import PathLike
@@ -11,10 +10,11 @@ import numpy as np
 
 import simblocks as sb
 from simblocks._spec import Array, Spec, arguments
-from simblocks.checks import Check, Converges
+from simblocks.checks import Check, Converges, Verdict
 
 from ._errors import DesignError
-from ._plant import Plant, as_plant, decay_rates, name_poles
+from ._horizon import horizon, require_affordable
+from ._plant import Plant, as_plant, name_poles
 from ._verification import Trial, Verification, run_trials
 
 
@@ -37,7 +37,14 @@ class Designer(Spec):
         DesignError
             If the plant is not valid, or no gain was found that does what was asked.
         """
-        return self._design(as_plant(plant, type(self).__name__))
+        checked = as_plant(plant, type(self).__name__)
+        try:
+            return self._design(checked)
+        except np.linalg.LinAlgError as error:
+            raise DesignError(
+                f"{type(self).__name__}: the linear algebra broke down ({error}). Choose units "
+                "that bring the plant's entries and the arguments nearer to 1."
+            ) from error
 
     def _design(self, plant: Plant) -> "Design":
         raise NotImplementedError
@@ -88,7 +95,11 @@ class Design:
         return self._claims_on(self._measured, "v")
 
     def block(self) -> Any:
-        """The law as a block. Its output is u itself, so it is wired in with no sign."""
+        """The law as a block. Its output is u itself, so it is wired in with no sign.
+
+        A static gain has no clock of its own. To run a discrete design on a continuous plant, put
+        a `ZeroOrderHold` before it.
+        """
         return self._controller()._with_origin(self._record())
 
     def verify(self, log: str | PathLike[str] | None = None) -> Verification:
@@ -100,7 +111,7 @@ class Design:
             Where to write the worst run, with the verdicts, the design, and the starts and
             margins of all runs.
         """
-        return run_trials(self._trials(), self._record(), log)
+        return self._verified(self._trials(), log)
 
     def _claims_on(self, measured: str, control: str) -> tuple[Check, ...]:
         """The claims, for a loop in which the law reads `measured` and gives `control`."""
@@ -115,18 +126,24 @@ class Design:
         return sb.Diagram(x=self.plant.state_block()("v"), v=self.block()("x"))
 
     def _horizon(self) -> float:
-        """How long a run must be to show the loop's decay. One that would not end is refused."""
-        dt = self.plant.dt
-        t_end = horizon(self.poles, dt)
-        lasting = self.poles[decay_rates(self.poles, dt) * t_end < 100]
-        steps = t_end / dt if dt else t_end * np.abs(lasting.imag).max(initial=0)
-        if steps > 1e7:
-            raise DesignError(
-                f"verify: the slowest mode takes until t = {t_end:.3g} to die away, which is "
-                f"{steps:.2g} {'ticks' if dt else 'radians of oscillation'} for each run. Make "
-                "that mode faster, or simulate a loop of your own with checks=design.claims."
-            )
-        return t_end
+        """How long a run must be to show the loop's decay."""
+        return horizon(self.poles, self.plant.dt)
+
+    def _require_affordable(self, trials: Sequence[Trial]) -> None:
+        """Refuse trials that would seem never to end."""
+        require_affordable(self.poles, self.plant.dt, [(t.runs, t.t_end) for t in trials])
+
+    def _verified(
+        self,
+        trials: Sequence[Trial],
+        log: str | PathLike[str] | None,
+        facts: Sequence[Verdict] = (),
+        note: str = "",
+        runs: int = 0,
+    ) -> Verification:
+        """Run the trials. `facts` are verdicts found beforehand, which took `runs` simulations."""
+        self._require_affordable(trials)
+        return run_trials(trials, self._record(), log, facts=facts, note=note, runs=runs)
 
     def _as_state_feedback(self, plant: Plant) -> tuple[Plant, Array]:
         """The plant with the law's own states appended, and the F for which u is F times those."""
@@ -195,15 +212,6 @@ class Design:
         return (
             f"<table><caption>{escape(type(self.designer).__name__)} design</caption>{rows}</table>"
         )
-
-
-def horizon(poles: Array, dt: float | None) -> float:
-    """A time within which the slowest mode dies away. Unstable ones grow by as much instead."""
-    rate = float(decay_rates(poles, dt).min())
-    if abs(rate) <= 1e-14 * (np.abs(poles).max() if dt is None else 1 / dt):
-        return 100 * (dt or 1 / float(np.abs(poles).max() or 1.0))
-    time = (18.0 + 2 * min(len(poles), 10)) / abs(rate)  # the more poles, the more can coincide
-    return time if dt is None else dt * (math.ceil(time / dt) + 2 * len(poles))
 
 
 def as_text(value: Any) -> str:

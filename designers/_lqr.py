@@ -1,6 +1,6 @@
 """The linear-quadratic regulator."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -10,14 +10,14 @@ from simblocks._spec import Array, Matrix
 
 from ._design import Design, Designer
 from ._errors import DesignError
+from ._norm_runs import impulse_energy
 from ._norms import stability_margins
-from ._placement.evidence import impulse_energy
 from ._plant import Plant, name_poles
 from ._riccati import riccati
 from ._sdp import is_definite
 from ._stability import root
 from ._staircase import require_stabilisable, staircase
-from ._verification import Verification, run_trials
+from ._verification import Verification
 
 
 class Weights(NamedTuple):
@@ -170,8 +170,7 @@ class LQRDesign(Design):
         n, Z = self.plant.n, root(self._weights.joint)
         channel = np.eye(n), Z[:, :n], np.zeros((len(Z), n)), Z[:, n:]
         cost = impulse_energy(self, channel, "the root of the cost", self.metrics["cost"] ** 0.5)
-        result = run_trials(self._trials(), self._record(), log, facts=[cost])
-        return replace(result, runs=result.runs + n)
+        return self._verified(self._trials(), log, [cost], runs=n)
 
     def _record(self) -> dict[str, Any]:
         return {**super()._record(), "P": self.P}

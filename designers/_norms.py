@@ -30,6 +30,11 @@ def lyapunov(A: Array, Q: Array, discrete: bool) -> Array:
     return (P + P.T) / (2 * scale)
 
 
+def fall(A: Array, P: Array, discrete: bool) -> Array:
+    """The Q for which P solves the Lyapunov equation: the rate at which ``x'Px`` falls."""
+    return P - A.T @ P @ A if discrete else -(A.T @ P + P @ A)
+
+
 def _balanced(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
     scale = balancing(A)
     return A * scale / scale[:, None], B / scale[:, None], C * scale

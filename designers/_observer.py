@@ -13,12 +13,12 @@ from simblocks.checks import Check
 from ._delegation import Delegating, sampled
 from ._design import Design, Designer, as_text
 from ._lqr import checked_weights, optimal_gain
-from ._placement.evidence import _agrees, _Energy
+from ._norm_runs import agrees, total_energy
 from ._plant import Plant
 from ._riccati import riccati
 from ._stability import envelope, root
 from ._staircase import require_stabilisable
-from ._verification import Trial, Verification, run_trials
+from ._verification import Trial, Verification
 
 
 class Observer(Delegating):
@@ -210,16 +210,11 @@ class KalmanDesign(ObserverDesign):
         log : path, optional
             Where to write the worst run, with the verdicts and the design.
         """
-        from simblocks._batches import simulate_from
-
         kicks = root(self._noise) @ np.vstack([np.eye(self.plant.n), -self.K])
         t_end, claimed = self._horizon(), max(self.metrics["error_variance"], 0.0)
-        runs = simulate_from(self._at_rest(), t_end, {"x": kicks}, checks=[_Energy("error")])
-        energies = (np.inf if isinstance(r, Exception) else r.verdicts[0].margin for r in runs)
-        found = sum(energies) / (self.plant.dt or 1.0)
-        fact = _agrees("The impulse energy gives the variance", found, claimed, t_end, "error")
-        result = run_trials(self._trials(), self._record(), log, facts=[fact])
-        return replace(result, runs=result.runs + len(runs))
+        found = total_energy(self, self._at_rest(), "error", kicks)
+        fact = agrees("The impulse energy gives the variance", found, claimed, t_end, "error")
+        return self._verified(self._trials(), log, [fact], runs=len(kicks))
 
     def _record(self) -> dict[str, Any]:
         return {**super()._record(), "P": self.P}

@@ -66,6 +66,19 @@ def as_plant(plant: Any, owner: str) -> Plant:
         system: Any = as_state_space(plant)
     except ModelError as error:
         raise DesignError(f"{owner}: the plant is not valid. {error}") from None
+    except TypeError as error:  # another library's system, such as a measured frequency response
+        raise DesignError(f"{owner}: the plant has no state-space form. {error}") from None
+    flat = isinstance(plant, tuple | list) and [np.ndim(M) for M in plant] in ([0, 1], [1, 1])
+    if flat and system.B.size > 1:
+        raise DesignError(
+            f"{owner}: a pair means (A, B), but {plant!r:.60} looks like (num, den). Give "
+            "sb.TransferFunction(num, den), or A and B as nested lists."
+        )
+    if (largest := max(np.abs(getattr(system, M)).max(initial=0) for M in "ABCD")) > 1e100:
+        raise DesignError(
+            f"{owner}: the plant has an entry of {largest:.3g}, whose powers overflow. Choose "
+            "units that bring its entries nearer to 1."
+        )
     if 0 in system.B.shape:
         lacking = "inputs" if len(system.B) else "states"
         raise DesignError(f"{owner}: the plant has no {lacking}, so there is nothing to design.")

@@ -1,5 +1,6 @@
 """Polyhedra, and the points on their boundaries."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Polyhedron(Spec):
         return bool(self.contains(x))
 
     def __mul__(self, factor: float) -> "Polyhedron":
-        if not factor > 0:
+        if not (isinstance(factor, numbers.Real) and 0 < factor < np.inf):
             self._refuse(f"it can be scaled only by a number above 0, not by {factor!r}.")
         return Polyhedron(self.A, self.b * factor)
 

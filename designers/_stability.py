@@ -8,7 +8,7 @@ import numpy as np
 from simblocks._spec import Array
 
 from ._errors import DesignError
-from ._norms import lyapunov, stability_margins
+from ._norms import fall, lyapunov, stability_margins
 from ._plant import EPS, Plant, decay_rates, name_poles
 from ._sdp import is_definite
 from ._staircase import balancing, require_stabilisable
@@ -65,11 +65,9 @@ def _by_lyapunov(A: Array, error: Array, discrete: bool) -> Array | None:
     """Coordinates in which the norm falls. This copes with multiple poles."""
     if not is_definite(P := lyapunov(A, np.eye(len(A)), discrete)):
         return None
-    if discrete:
-        fall, doubt = P - A.T @ P @ A, np.abs(A.T) @ np.abs(P) @ error
-    else:
-        fall, doubt = -(A.T @ P + P @ A), np.abs(P) @ error
-    return root(P) if np.linalg.eigvalsh(fall)[0] > 2 * np.linalg.norm(doubt) else None
+    doubt = np.abs(A.T) @ np.abs(P) @ error if discrete else np.abs(P) @ error
+    least = np.linalg.eigvalsh(fall(A, P, discrete))[0]
+    return root(P) if least > 2 * np.linalg.norm(doubt) else None
 
 
 def closed(plant: Plant, F: Array) -> Array:

@@ -32,7 +32,11 @@ class Trial:
     label: str = ""
     judge: Callable[[Any], Iterable[Verdict]] | None = None
     record: Sequence[str] = ()
-    output_dt: float | None = None
+
+    @property
+    def runs(self) -> int:
+        """The number of simulations."""
+        return max(map(len, self.starts.values()), default=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +80,7 @@ class Counterexample:
     def _run(self) -> Any:
         trial = self._trial
         try:
-            run = sb.simulate(
-                self.diagram, self.t_end, checks=self.checks, output_dt=trial.output_dt
-            )
+            run = sb.simulate(self.diagram, self.t_end, checks=self.checks)
         except SimulationError as error:
             if error.run is None:
                 raise
@@ -135,17 +137,17 @@ def run_trials(
     *,
     facts: Sequence[Verdict] = (),
     note: str = "",
+    runs: int = 0,
 ) -> Verification:
     """Run the trials, and keep the worst case of each claim.
 
-    `record` is the design's record for the log. `facts` are verdicts found by algebra, which are
-    listed first. Verdicts with the same text are cases of one claim.
+    `record` is the design's record for the log. `facts` are verdicts found beforehand, which are
+    listed first and took `runs` simulations. Verdicts with the same text are cases of one claim.
     """
     worst: dict[str, tuple[Verdict, Trial, int]] = {}
     tables = {}
-    runs = 0
     for number, trial in enumerate(trials):
-        outcomes = [_verdicts(trial, run) for run in _simulate(trial)]
+        outcomes = [_verdicts(trial, run) for run in simulate_trial(trial)]
         names = list(dict.fromkeys(v.check for verdicts in outcomes for v in verdicts))
         margins = np.full((len(outcomes), len(names)), np.nan)
         for row, verdicts in enumerate(outcomes):
@@ -186,14 +188,11 @@ def _rank(verdict: Verdict) -> tuple[bool, float]:
     return verdict.passed, -np.inf if np.isnan(verdict.margin) else verdict.margin
 
 
-def _simulate(trial: Trial) -> list[Any]:
+def simulate_trial(trial: Trial) -> list[Any]:
+    """A run, or its error, for each start."""
     from simblocks._batches import simulate_from
 
-    options: dict[str, Any] = {
-        "checks": trial.checks,
-        "record": trial.record,
-        "output_dt": trial.output_dt,
-    }
+    options: dict[str, Any] = {"checks": trial.checks, "record": trial.record}
     if trial.starts:
         return simulate_from(trial.diagram, trial.t_end, trial.starts, **options)
     try:

@@ -11,8 +11,9 @@ from simblocks._spec import Array, matrix
 from simblocks.checks import Check
 
 from .._boundary_runs import domain_record, invariance_claims, run_from_boundary, saturated_loop
-from .._design import Design, as_text, horizon
+from .._design import Design, as_text
 from .._errors import DesignError
+from .._horizon import horizon
 from .._plant import argument, name_poles
 from .._polyhedra import Polyhedron, Section
 from .._verification import Verification

@@ -1,5 +1,6 @@
 """The designer: its arguments, and the steps from them to a checked gain."""
 
+from dataclasses import KW_ONLY
 from typing import Any, NoReturn, cast
 
 import numpy as np
@@ -62,6 +63,7 @@ class ConstrainedEigenstructure(Designer):
     upper: Vector
     poles: Poles | None = None
     H: Matrix | None = None
+    _: KW_ONLY
     move: Any = None
     initial_states: Matrix | None = None
     fictive: Matrix | None = None

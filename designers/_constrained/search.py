@@ -7,6 +7,7 @@ import scipy.linalg
 
 from simblocks._spec import Array
 
+from .._norms import stability_margins
 from .assignment import Box, broken_rows, conditioning, fictive_limits, sylvester
 from .modes import Split
 from .program import Point, Program, similar
@@ -93,7 +94,7 @@ class Search:
                 nearest += [box] * self.sound(box)
                 speed /= 1 if found else 30
                 continue
-            slowest = _slowest(np.linalg.eigvals(box.H), dt)
+            slowest = float(stability_margins(np.linalg.eigvals(box.H), dt is not None).min())
             confirmed = bool(found) and abs(slowest / max(found) - 1) < 1e-3
             found[slowest] = box
             if confirmed:
@@ -141,7 +142,8 @@ class Search:
     def _programs(self, poles: Array, speed: float) -> list[Program]:
         """The program that asks for a margin, and then the one that does not."""
         bare = self._program(speed)
-        return [replace(bare, margin=_MARGIN * _slowest(poles, self.split.dt) / speed), bare]
+        slowest = stability_margins(poles, self.split.dt is not None).min()
+        return [replace(bare, margin=_MARGIN * slowest / speed), bare]
 
     def _best(self, programs: list[Program], starts: list[tuple[Point, Point]]) -> Point:
         """Refine the best few starts, and more of them for as long as none is feasible."""
@@ -216,8 +218,3 @@ class Search:
         up, down = np.exp(point["rho"]), np.exp(-point["rho"])
         up[:known], down[:known] = self.up[:known], self.down[:known]
         return Box(H, np.eye(m, k) if known else inputs[:, None] * point["M"], up, down)
-
-
-def _slowest(poles: Array, dt: float | None) -> float:
-    """The least distance of a pole from the edge of stability."""
-    return float(-poles.real.max() if dt is None else 1 - np.abs(poles).max())

@@ -1,6 +1,6 @@
 """The designer: from the user's plant to the search, and from its answer back."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from itertools import islice
 from typing import Literal, NoReturn
 
@@ -18,7 +18,15 @@ from .certificate import certificate
 from .compensators import padded
 from .coupled import Solution
 from .design import OutputDesign
-from .scaling import Scaled, around_feedthrough, augmented, minimal_part, observable_part, scaled
+from .scaling import (
+    Scaled,
+    around_feedthrough,
+    as_continuous,
+    augmented,
+    minimal_part,
+    observable_part,
+    scaled,
+)
 from .search import Search
 from .sylvester import pole_error, sylvester_gains
 
@@ -81,17 +89,27 @@ class OutputFeedback(Designer):
         if self.poles is not None:
             found = self._assign(plant, self.poles, problem, rng)
         else:
-            search = Search(
-                problem.plant,
-                self.method,
-                self.solver,
-                rng,
-                lambda found: self._checked(plant, problem.gain(found.F)) is not None,
-            )
-            answer = search.lowest() if self.order is None else search.of_order(self.order)
-            found = answer or self._not_found(search, problem)
+            problem, found = self._stabilise(plant, core, problem, rng)
         F = problem.gain(found.F)
         return self._result(plant, F, found, problem.states if core is plant else None)
+
+    def _stabilise(
+        self, plant: Plant, core: Plant, problem: Scaled, rng: np.random.Generator
+    ) -> tuple[Scaled, Solution]:
+        """A stabilising gain, with the scaled problem that it belongs to."""
+
+        def run(problem: Scaled) -> tuple[Search, Solution | None]:
+            def accept(found: Solution) -> bool:
+                return self._checked(plant, problem.gain(found.F)) is not None
+
+            search = Search(problem.plant, self.method, self.solver, rng, accept)
+            return search, search.lowest() if self.order is None else search.of_order(self.order)
+
+        smooth = None if self.method == "coupled" else as_continuous(core, self.decay)
+        if smooth is not None and (found := run(smooth)[1]) is not None:
+            return smooth, replace(found, P=None, S=None)  # those prove the continuous loop stable
+        search, found = run(problem)
+        return problem, found or self._not_found(search, problem)
 
     def _checked(self, plant: Plant, F: Array) -> tuple[Array, Array] | None:
         """The law on y for a law F on ``y - D u``, and the law on ``y - D u`` that it gives.

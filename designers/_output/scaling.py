@@ -1,6 +1,6 @@
 """Every request as one problem: stabilise a well-scaled plant with B and C of full rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -85,6 +85,21 @@ def scaled(plant: Plant, decay: float) -> Scaled:
     B, C = B / speed @ inputs, outputs @ C
     plant = Plant(A, B, C, np.zeros((len(C), B.shape[1])), plant.dt)
     return Scaled(plant, states, inputs, outputs, speed, shift)
+
+
+def as_continuous(plant: Plant, decay: float) -> Scaled | None:
+    """A plant that hardly moves in one sample, as the continuous one whose Euler step it is.
+
+    Scaled as a discrete plant, it would be given a nearly deadbeat loop with an enormous gain.
+    None for any other plant.
+    """
+    if (dt := plant.dt) is None:
+        return None
+    rates = replace(plant, A=(plant.A - np.eye(plant.n)) / dt, B=plant.B / dt, dt=None)
+    problem = scaled(rates, -np.expm1(-decay * dt) / dt)
+    if max(np.abs(np.linalg.eigvals(problem.plant.A)).max(), 1.0) * problem.speed * dt > 0.05:
+        return None
+    return replace(problem, speed=problem.speed * dt, shift=problem.shift * dt - 1)
 
 
 def _pace(A: Array) -> float:

@@ -45,7 +45,9 @@ class Search:
 
     def of_order(self, order: int) -> Solution | None:
         """A compensator with exactly `order` states."""
-        if (found := self._at(order)) is not None or not order:
+        # More states than the plant has can stabilise nothing more, and make the search long.
+        found = self._at(order) if order <= max(self.plant.n, 10) else None
+        if found is not None or not order:
             return found
         if (found := self.lowest(below=order)) is None:
             return None

@@ -14,6 +14,7 @@ from simblocks._spec import Array
 
 from .._errors import DesignError
 from .._placement.jordan import neighbourhoods, pole_units
+from .._placement.problem import ACCURACY
 from .._placement.robust import RobustPlacement
 from .._plant import Plant
 from .coupled import Solution, inner_plant, output_basis
@@ -72,7 +73,7 @@ def _placing(
         X = np.linalg.qr(rng.standard_normal((n, n)))[0] * 2 ** rng.uniform(-2, 2, (n, 1))
     inverse = np.linalg.inv(X)
     plant = Plant(X @ A @ inverse, X @ B, np.eye(n), np.zeros((n, m)), dt)
-    return RobustPlacement(poles).design(plant).F @ X
+    return RobustPlacement(poles, tolerance=ACCURACY).design(plant).F @ X
 
 
 def _shared(poles: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

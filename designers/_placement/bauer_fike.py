@@ -16,7 +16,9 @@ from simblocks._spec import Array
 from simblocks.checks import Check, Verdict
 
 from .._design import Design
+from .._horizon import affordable
 from .._verification import Trial
+from .evidence import unit_states
 from .family import inverse
 from .jordan import contraction, pole_units
 
@@ -78,9 +80,9 @@ def evidence(
         by = 0.9 * t_end if dt is None else dt * math.ceil(0.9 * t_end / dt)
         checks.append(sb.checks.Converges("x", tolerance=envelope, by=by))
     trials = []
-    for D in [np.zeros((n, n)), *changes[:_SIMULATED]]:
-        starts = np.vstack([np.linalg.svd(X)[0][:, -1], rng.standard_normal((2, n))])
-        starts /= np.linalg.norm(starts, axis=1, keepdims=True)
+    count = affordable(_SIMULATED, design.poles, dt, 3 * t_end)
+    for D in [np.zeros((n, n)), *changes[:count]]:
+        starts = np.vstack([np.linalg.svd(X)[0][:, -1], unit_states(2, n, rng)])
         loop = replace(design, plant=replace(plant, A=plant.A + D))._loop()
         trials.append(Trial(loop, t_end, checks, {"x": starts}))
     note = (

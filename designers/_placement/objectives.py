@@ -1,32 +1,20 @@
 """What OptimalPlacement can minimise."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
 from simblocks._spec import Array, Matrix, Spec, Vector, count
 
+from .._channels import Channel, Term, h2_term, hinf_term
 from .._errors import DesignError
-from .._norms import h2_norm, hinf_norm
 from .._plant import Plant
 from . import indices
 from .overshoot import least
-
-Channel = tuple[Array, Array, Array, Array]
-"""B1, C, D11 and D12 of ``x' = A x + B1 w + B u`` and ``z = C x + D11 w + D12 u``."""
-
-
-class Term(NamedTuple):
-    """An objective's value for one gain. A norm also gives the channel that it belongs to."""
-
-    name: str
-    value: float
-    channel: Channel | None = None
-    omega: float | None = None
-    weight: float = 1.0
 
 
 class Objective(Spec):
@@ -87,12 +75,6 @@ class Objective(Spec):
         return B1, C, D11, self._matrix("D12", z, plant.m, np.zeros((z, plant.m)))
 
 
-def closed_channel(plant: Plant, F: Array, channel: Channel) -> Channel:
-    """A, B, C and D of the loop from w to z."""
-    B1, C, D11, D12 = channel
-    return plant.A + plant.B @ F, B1, C + D12 @ F, D11
-
-
 def _objective(value: Any) -> Objective:
     if isinstance(value, type) and issubclass(value, Objective):
         raise ValueError(f"is the class {value.__name__}; call it, as in {value.__name__}()")
@@ -133,11 +115,8 @@ class H2(Objective):
         B1, C, _, D12 = self._channel(plant)
         return indices.H2Index(B1, C, D12)
 
-    def _measure(self, plant: Plant, F: Array) -> float:
-        return h2_norm(*closed_channel(plant, F, self._channel(plant)), plant.dt is not None)
-
     def _terms(self, plant: Plant, F: Array, V: Any, overshoot: Any) -> list[Term]:
-        return [Term("H2", self._measure(plant, F), self._channel(plant))]
+        return [h2_term("H2", plant, F, self._channel(plant))]
 
 
 class HInf(Objective):
@@ -163,16 +142,8 @@ class HInf(Objective):
     def _index(self, plant: Plant, S: Array) -> indices.Index:
         return indices.HInfIndex(self._channel(plant), S, plant.dt is not None)
 
-    def _measure(self, plant: Plant, F: Array) -> float:
-        return _hinf_term("HInf", plant, F, self._channel(plant)).value
-
     def _terms(self, plant: Plant, F: Array, V: Any, overshoot: Any) -> list[Term]:
-        return [_hinf_term("HInf", plant, F, self._channel(plant))]
-
-
-def _hinf_term(name: str, plant: Plant, F: Array, channel: Channel) -> Term:
-    value, omega = hinf_norm(*closed_channel(plant, F, channel), plant.dt is not None)
-    return Term(name, value, channel, omega)
+        return [hinf_term("HInf", plant, F, self._channel(plant))]
 
 
 def _block_sizes(value: Any) -> tuple[tuple[int, int], ...]:
@@ -227,7 +198,7 @@ class StructuredRobustness(Objective):
 
         D = np.exp(least(scaled, index.start(0), 200))
         channel = G * D[index.of_input], H / D[index.of_output, None], D11, D12
-        return [_hinf_term("structured_norm", plant, F, channel)]
+        return [hinf_term("structured_norm", plant, F, channel)]
 
 
 class _Overshoot(Objective):
@@ -350,6 +321,15 @@ class CustomObjective(Objective):
     def _validate(self) -> None:
         if not callable(self.function) or not (self.gradient is None or callable(self.gradient)):
             self._refuse("function and gradient must be functions of F and V.")
+        for name in ("function", "gradient"):
+            try:
+                signature = inspect.signature(getattr(self, name))
+            except (TypeError, ValueError):  # it is None, or compiled
+                continue
+            try:
+                signature.bind("F", "V")
+            except TypeError:
+                self._refuse(f"{name} must take two arguments, F and V, but takes {signature}.")
 
     def _value(self, F: Array, V: Array) -> float:
         value = np.asarray(self.function(F.copy(), V.copy()))

@@ -1,9 +1,8 @@
 """Performance optimisation under pole assignment (Hu, Lin and Lam)."""
 
 import math
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -13,17 +12,19 @@ import simblocks as sb
 from simblocks._spec import Array, Count, Matrix, Positive
 from simblocks.checks import Check
 
+from .._channels import Term
 from .._design import Design, Designer
-from .._errors import DesignError
+from .._errors import DesignError, warn
+from .._norm_runs import AGREEMENT, of_norms
 from .._norms import stability_margins
 from .._plant import Plant, Poles, name_poles, require_stable_poles
-from .._verification import Verification, run_trials
+from .._verification import Verification
 from . import bauer_fike, evidence, saturation
 from .family import Family, inverse
 from .jordan import contraction
-from .objectives import AnyObjective, EigenvectorCondition, Objective, Term
-from .overshoot import doubt, overshoot
-from .problem import Candidate, place, progress_bar
+from .objectives import AnyObjective, EigenvectorCondition, Objective
+from .overshoot import overshoot, warn_if_sensitive
+from .problem import ACCURACY, Candidate, place, progress_bar
 from .search import Search, coordinates
 
 
@@ -48,8 +49,9 @@ class OptimalPlacement(Designer):
     U0 : matrix, optional
         The first start, as the paper's free parameter ``U = F V``. Without it, the first start
         is a well-conditioned placement.
-    tolerance : float
+    tolerance : float, optional
         The largest error of a pole that is accepted, relative to its distance from s = 0 or z = 1.
+        By default 1e-5, or with a warning 1e-3 where rounding allows no better.
     progress : bool, optional
         Whether to show a progress bar. By default it shows on a terminal.
 
@@ -62,9 +64,10 @@ class OptimalPlacement(Designer):
     poles: Poles
     objective: AnyObjective
     seed: Count = 0
+    _: KW_ONLY
     starts: Count | None = None
     U0: Matrix | None = None
-    tolerance: Positive = 1e-5
+    tolerance: Positive | None = None
     progress: bool | None = None
 
     def _validate(self) -> None:
@@ -97,18 +100,17 @@ class OptimalPlacement(Designer):
         number = self.starts or (1 if family.unique else int(np.clip(4000 // plant.n**2, 2, 80)))
         rng = np.random.default_rng(self.seed)
         with progress_bar(range(number), "OptimalPlacement", self.progress) as bar:
-            found = search.run(bar, rng, self._first(plant, family), self.tolerance)
+            found = search.run(bar, rng, self._first(plant, family), self.tolerance or ACCURACY)
         if not found and math.isfinite(search.safe_gain):
             cause = (
                 "" if search.index.signed else " The loops are too ill conditioned to compute it."
             )
             self._refuse(f"the objective is not finite at any start.{cause}")
         if found and np.linalg.norm(found[0].F, 2) > 1e3 * search.safe_gain > 0:
-            warnings.warn(
+            warn(
                 "OptimalPlacement: the objective keeps falling as the gain grows, and the gain has "
                 f"reached the norm {np.linalg.norm(found[0].F, 2):.2g}. Put a price on it, as in "
                 "objective + 1e-3 * GainNorm(), or with D12.",
-                stacklevel=5,
             )
         yield from found
 
@@ -142,6 +144,7 @@ class GivenGain(Designer):
     """
 
     K: Matrix | None = None
+    _: KW_ONLY
     F: Matrix | None = None
     objective: AnyObjective | None = None
     seed: Count = 0
@@ -199,12 +202,7 @@ def _assessed(
 ) -> "OptimalDesign":
     """The design, with every figure computed afresh from the gain."""
     bounds = overshoot(plant.A + plant.B @ F, plant.dt is not None, known)
-    if doubt(plant.A + plant.B @ F, plant.dt is not None) > 1e-3:
-        warnings.warn(
-            f"{type(designer).__name__}: this loop is so sensitive to rounding that its metrics "
-            f"may have few correct digits. The state overshoots about {bounds['J_o']:.2g} times.",
-            stacklevel=4,
-        )
+    warn_if_sensitive(plant, F, type(designer).__name__)
     metrics, terms = {}, []
     if objective is not None:
         terms = objective._terms(plant, F, V, bounds)
@@ -246,8 +244,8 @@ class OptimalDesign(Design):
     ) -> Verification:
         """Test the overshoot indices and the norms by simulation.
 
-        The loop runs from the worst initial state, where its peak must reach J_o, and from 50
-        random unit states, where it must not exceed it. An H2 norm must equal the root of the
+        The loop runs from the worst initial state, where its peak must reach J_o, and from up to
+        50 random unit states, where it must not exceed it. An H2 norm must equal the root of the
         energy of the impulse responses, and an H-infinity norm the gain at the worst sinusoid.
 
         Parameters
@@ -267,19 +265,20 @@ class OptimalDesign(Design):
                 raise DesignError("verify: the loop is not stable, so it has no peak to test.")
             condition = bauer_fike.spectral_condition(self.V)
             facts, trials, note = bauer_fike.evidence(self, self.V, self.S, condition, rng)
-            return run_trials(trials, self._record(), log, facts=facts, note=note)
-        study = saturation.study(self, lower, upper, size, rng) if limited else None
+            return self._verified(trials, log, facts, note)
         facts, trials = evidence.of_overshoot(self, rng)
-        norms, sinusoids, runs = evidence.of_norms(self, self._terms)
+        self._require_affordable(trials)
+        study = saturation.study(self, lower, upper, size, rng) if limited else None
+        norms, sinusoids, runs = of_norms(self, self._terms)
         trials += sinusoids + ([study.trial] if study else [])
         note = study.note if study else ""
-        result = run_trials(trials, self._record(), log, facts=facts + norms, note=note)
-        result = replace(result, runs=result.runs + runs)
+        runs += study.runs if study else 0
+        result = self._verified(trials, log, facts + norms, note, runs)
         return study.added_to(result) if study else result
 
     def _claims_on(self, measured: str, control: str) -> tuple[Check, ...]:
         """The bound on the peak holds from initial states of norm 1 or less."""
         if not math.isfinite(self.metrics["J_o"]):
             return ()
-        limit = self.metrics["J_o"] * (1 + evidence.AGREEMENT)
+        limit = self.metrics["J_o"] * (1 + AGREEMENT)
         return sb.checks.PeakNorm(measured, limit), sb.checks.Converges(measured)

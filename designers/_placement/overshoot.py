@@ -8,14 +8,15 @@ import numpy as np
 from simblocks._spec import Array
 
 from .._bfgs import minimise
-from .._norms import lyapunov, stability_margins
-from .._plant import EPS
+from .._errors import warn
+from .._norms import fall, lyapunov, stability_margins
+from .._plant import EPS, Plant
 from .._sdp import above, solve
 from .._staircase import balancing
 from .family import Family, inverse, orthonormal
 from .indices import Loop, LyapunovIndex, condition
 from .jordan import fixed_chains
-from .peak import peak
+from .peak import flow, peak
 
 _LARGEST_PROGRAM = 25  # states
 
@@ -59,14 +60,14 @@ def lyapunov_bound(A: Array, discrete: bool) -> float:
     n, I = len(A), np.eye(len(A))
     if stability_margins(np.linalg.eigvals(A), discrete).min() <= 0:
         return math.inf
-    if np.linalg.eigvalsh(_fall(A, I, discrete))[0] >= 0:
+    if np.linalg.eigvalsh(fall(A, I, discrete))[0] >= 0:
         return 1.0
     inner = lyapunov(A, I, discrete)
     if not np.linalg.eigvalsh(inner)[0] > 0:
         return math.inf
 
     def bound(P: Array) -> float:
-        lack = max(0.0, -np.linalg.eigvalsh(_fall(A, P, discrete))[0])
+        lack = max(0.0, -np.linalg.eigvalsh(fall(A, P, discrete))[0])
         values = np.linalg.eigvalsh(P + lack * inner)  # `inner` falls at the rate I
         return math.sqrt(values[-1] / values[0]) if values[0] > 0 else math.inf
 
@@ -85,10 +86,6 @@ def lyapunov_bound(A: Array, discrete: bool) -> float:
     return min(best, bound(lyapunov(A, L.T @ L, discrete)))
 
 
-def _fall(A: Array, P: Array, discrete: bool) -> Array:
-    return P - A.T @ P @ A if discrete else -(A.T @ P + P @ A)
-
-
 def _least_condition(A: Array, inner: Array, discrete: bool) -> Array | None:
     """Solve the LMIs in the coordinates in which `inner` is I, which scales them well."""
     import cvxpy as cp
@@ -100,7 +97,7 @@ def _least_condition(A: Array, inner: Array, discrete: bool) -> Array | None:
     weights = np.outer(root, root) / root[-1] ** 2
     rates = np.sqrt(values / values[-1])  # at P = I, the fall is diag(1 / values)
     constraints = [
-        above(cp.multiply(np.outer(rates, rates) * values[-1], _fall(M, P, discrete))),
+        above(cp.multiply(np.outer(rates, rates) * values[-1], fall(M, P, discrete))),
         above(P - np.diag(root**-2)),
         above(-cp.multiply(weights, P), -level),
     ]
@@ -108,12 +105,23 @@ def _least_condition(A: Array, inner: Array, discrete: bool) -> Array | None:
     return Q @ (weights * P.value) @ Q.T if outcome else None
 
 
-def doubt(A: Array, discrete: bool) -> float:
-    """A pessimistic estimate of the relative error that rounding leaves in the indices of A."""
+def warn_if_sensitive(plant: Plant, F: Array, owner: str) -> None:
+    """Warn if rounding may leave a large error in the norms and indices of a loop."""
+    A, discrete = plant.A + plant.B @ F, plant.dt is not None
     scale = balancing(A)
-    A = A * scale / scale[:, None]
-    margin = stability_margins(np.linalg.eigvals(A), discrete).min()
-    return EPS * np.linalg.norm(A, 2) / margin * peak(A, discrete)[0] ** 2 if margin > 0 else 0.0
+    M = A * scale / scale[:, None]
+    margin = stability_margins(np.linalg.eigvals(M), discrete).min()
+    if margin <= 0:
+        return
+    size = np.linalg.norm(M, 2)
+    times = np.geomspace(1.0 if discrete else 1 / size, len(M) / margin, 40)
+    with np.errstate(all="ignore"):
+        growth = np.max([np.linalg.norm(flow(M, time, discrete)) for time in times])
+    if not EPS * size / margin * growth**2 <= 1e-3:
+        warn(
+            f"{owner}: this loop is so sensitive to rounding that its metrics may have few "
+            f"correct digits. The state overshoots about {growth:.2g} times."
+        )
 
 
 def overshoot(A: Array, discrete: bool, known: float = math.inf) -> dict[str, float]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from simblocks._spec import Array
 
-from .._errors import DesignError
+from .._errors import DesignError, warn
 from .._norms import stability_margins
 from .._plant import Plant, name_poles, require_pole_count
 from .._staircase import Staircase, movable_poles, require_stabilisable, staircase
@@ -19,6 +18,8 @@ from .jordan import neighbourhoods, pole_units
 
 _GAPS = (1e-12, 1e-2)  # equal poles are chained; if that is not accurate, so are close ones
 _ACCURATE = 1e-8
+ACCURACY, _USABLE = 1e-5, 1e-3
+"""The default errors of a pole that are accepted: silently, and with a warning."""
 
 
 class Placed(NamedTuple):
@@ -59,15 +60,16 @@ def progress_bar(rounds: range, owner: str, show: bool | None) -> Any:
 def place(
     plant: Plant,
     poles: Array,
-    tolerance: float,
+    tolerance: float | None,
     owner: str,
     search: Callable[[Family], Iterable[Candidate]],
 ) -> Placed:
     """The first of the search's candidates that places the poles, or an error with the cause."""
-    stable = stability_margins(poles, plant.dt is not None).min() > 0
     form = staircase(plant.A, plant.B)
-    if len(poles) != form.order:
+    if len(poles) != form.order or not len(poles):
         require_pole_count(poles, plant.n, owner)
+    stable = stability_margins(poles, plant.dt is not None).min() > 0
+    tolerance, usable = tolerance or ACCURACY, tolerance or _USABLE
     if form.order < plant.n and (stable or len(poles) < plant.n):
         require_stabilisable(plant, owner)
     movable = poles if len(poles) == form.order else movable_poles(form, poles, owner)
@@ -86,10 +88,9 @@ def place(
                 if placed.error <= tolerance and not (stable and _unstable(placed, plant)):
                     sharp = scatter <= 10 * tolerance
                     if accepted is None and not sharp:
-                        warnings.warn(
+                        warn(
                             f"{owner}: some poles are so close that they act as one repeated pole. "
                             f"Rounding scatters them by {scatter:.2g} of their size.",
-                            stacklevel=4,
                         )
                     if accepted is None or (sharp and placed.error < 1e-2 * accepted.error):
                         accepted = placed
@@ -98,7 +99,19 @@ def place(
         if accepted is not None and accepted.error < _ACCURATE:
             break
     if accepted is None:
-        raise DesignError(f"{owner}: {_cause(plant, form, movable, closest, tolerance)}")
+        if closest is None or closest.error > usable or (stable and _unstable(closest, plant)):
+            raise DesignError(f"{owner}: {_cause(plant, form, movable, closest, usable)}")
+        accepted = closest
+        warn(
+            f"{owner}: the poles are so sensitive that rounding alone moves one by "
+            f"{closest.error:.2g} of its size, and any error in the model will move it far more. "
+            "Move the poles less, or set tolerance to accept this."
+        )
+    if plant.dt is not None and poles.real.max() < 0 and np.abs(poles).max() > 1:
+        warn(
+            f"{owner}: the plant is discrete, so the poles {name_poles(poles)} make its loop "
+            f"unstable. If they are meant for the s-plane, give exp(poles * {plant.dt:g})."
+        )
     return accepted
 
 

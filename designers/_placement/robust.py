@@ -1,25 +1,24 @@
 """Robust pole placement (Ait Rami, El Faiz and Benzaouia)."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from os import PathLike
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
-import simblocks as sb
 from simblocks._spec import Array, Count, Positive, count
 from simblocks.checks import Check
 
 from .._design import Design, Designer
+from .._errors import warn
 from .._norms import stability_margins
 from .._plant import Plant, Poles, name_poles
 from .._sdp import Solver
 from .._staircase import balancing
-from .._verification import Verification, run_trials
+from .._verification import Verification
 from . import bauer_fike, conditioning, lmi
 from .family import Family, orthonormal
 from .problem import Candidate, place, progress_bar
@@ -67,8 +66,9 @@ class RobustPlacement(Designer):
         "lmi" takes one by default, and "ideal" up to ten if orthogonal eigenvectors exist.
     max_iterations : int
         The most semidefinite programs that "lmi" and "ideal" solve for each start.
-    tolerance : float
+    tolerance : float, optional
         The largest error of a pole that is accepted, relative to its distance from s = 0 or z = 1.
+        By default 1e-5, or with a warning 1e-3 where rounding allows no better.
     progress : bool, optional
         Whether "lmi" and "ideal" show a progress bar. By default they do on a terminal.
 
@@ -81,12 +81,13 @@ class RobustPlacement(Designer):
     poles: Poles
     method: Literal["auto", "lmi", "ideal"] = "auto"
     seed: Count = 0
+    _: KW_ONLY
     max_gain: Positive | None = None
     decouple: Annotated[Any, _decoupling] | None = None
     solver: Solver = "auto"
     starts: Count | None = None
     max_iterations: Count = 1000
-    tolerance: Positive = 1e-5
+    tolerance: Positive | None = None
     progress: bool | None = None
 
     def _validate(self) -> None:
@@ -175,10 +176,9 @@ class RobustPlacement(Designer):
                 'Most plants have none; method="auto" or "lmi" finds the best that they have.'
             )
         if step.ideal and ends[0][1][-1] > family.n * 1.001:
-            warnings.warn(
+            warn(
                 "RobustPlacement: Algorithm 3.2 found no orthogonal eigenvectors. Its gain places "
                 'the poles, but method="auto" or "lmi" may give a far lower C_F.',
-                stacklevel=6,
             )
         return ends
 
@@ -258,12 +258,12 @@ class RobustDesign(Design):
         facts, trials, note = bauer_fike.evidence(
             self, self.X, self.S, self.metrics["C_2"], np.random.default_rng(self.designer.seed)
         )
-        return run_trials(trials, self._record(), log, facts=facts, note=note)
+        return self._verified(trials, log, facts, note)
 
     def _claims_on(self, measured: str, control: str) -> tuple[Check, ...]:
         if stability_margins(self.designer.poles, self.plant.dt is not None).min() <= 0:
             return ()
-        return (sb.checks.Converges(measured),)
+        return super()._claims_on(measured, control)
 
     def _record(self) -> dict[str, Any]:
         return {**super()._record(), "X": self.X, "S": self.S, "history": self.history}

@@ -11,10 +11,12 @@ from simblocks._errors import SimulationError
 from simblocks._spec import positive
 
 from .._design import Design
+from .._horizon import affordable
 from .._invariance import input_limits
+from .._norm_runs import AGREEMENT
 from .._plant import argument
-from .._verification import Trial, Verification
-from .evidence import AGREEMENT, unit_states, worst_state
+from .._verification import Trial, Verification, simulate_trial
+from .evidence import unit_states, worst_state
 
 _DOUBLINGS, _HALVINGS = 10, 5
 
@@ -50,7 +52,7 @@ class Study:
     def added_to(self, result: Verification) -> SaturatedVerification:
         """The verification, with the two sizes."""
         return SaturatedVerification(
-            **{**vars(result), "runs": result.runs + self.runs},
+            **vars(result),
             unsaturated_size=self.unsaturated,
             surviving_size=self.surviving,
         )
@@ -58,8 +60,6 @@ class Study:
 
 def study(design: Design, lower: Any, upper: Any, size: float, rng: np.random.Generator) -> Study:
     """Find the largest ball that never saturates, and then simulate from larger ones."""
-    from simblocks._batches import simulate_from
-
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
     lower, upper = input_limits(lower, upper, design.plant.m, "verify", finite=False)
     size = argument("verify", "size", size, positive)
@@ -67,7 +67,9 @@ def study(design: Design, lower: Any, upper: Any, size: float, rng: np.random.Ge
     with np.errstate(divide="ignore"):
         unsaturated = float((np.minimum(-lower, upper) / peaks).min())
     hardest = np.array([worst_state(design)[1], *states])
-    directions = np.vstack([hardest, -hardest, unit_states(16, design.plant.n, rng)])
+    t_end, rungs = 4 * design._horizon(), _DOUBLINGS + _HALVINGS
+    count = affordable(16, design.poles, design.plant.dt, t_end)
+    directions = np.vstack([hardest, -hardest, unit_states(count, design.plant.n, rng)])
     loop = sb.Diagram(
         x=design.plant.state_block()("u"), v=design.block()("x"), u=sb.Saturation(lower, upper)("v")
     )
@@ -75,13 +77,14 @@ def study(design: Design, lower: Any, upper: Any, size: float, rng: np.random.Ge
     def trial(size: float) -> Trial:
         bound = sb.checks.PeakNorm("x", design.metrics["J_o"] * size * (1 + AGREEMENT))
         checks, label = (bound, sb.checks.Converges("x")), f"Saturated, from |x0| = {size:g}"
-        return Trial(loop, 4 * design._horizon(), checks, {"x": size * directions}, label)
+        return Trial(loop, t_end, checks, {"x": size * directions}, label)
 
+    design._require_affordable([trial(size)] * rungs)
     tried = []
 
     def survives(size: float) -> bool:
         tried.append(test := trial(size))
-        runs = simulate_from(loop, test.t_end, test.starts, checks=test.checks)
+        runs = simulate_trial(test)
         return all(not isinstance(run, SimulationError) and run.passed for run in runs)
 
     good, bad = unsaturated, math.inf

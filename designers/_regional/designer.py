@@ -1,9 +1,8 @@
 """The designer, its errors and its verification."""
 
 import math
-import warnings
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
 from typing import Annotated, Any
 
@@ -12,16 +11,19 @@ import numpy as np
 from simblocks._spec import Array, Limits, Positive, Vector
 from simblocks.checks import Verdict
 
+from .._channels import Term
 from .._design import Design, Designer
-from .._errors import DesignError
-from .._placement import H2, HInf, RobustPlacement, evidence
-from .._placement.objectives import Term
+from .._errors import DesignError, warn
+from .._norm_runs import of_norms
+from .._placement import H2, HInf, RobustPlacement
+from .._placement.overshoot import warn_if_sensitive
+from .._placement.problem import ACCURACY
 from .._plant import Plant, name_poles
 from .._riccati import riccati
 from .._sdp import Solver
 from .._stability import root
 from .._staircase import require_stabilisable
-from .._verification import Verification, run_trials
+from .._verification import Verification
 from .region import Region
 from .synthesis import Answer, answers
 
@@ -115,12 +117,12 @@ class RegionalPlacement(Designer):
         if not (best := found[-1]).accurate:
             near = 1.01 * min(answer.bound for answer in found)
             best = min((a for a in found if a.bound <= near), key=lambda a: np.abs(a.F).max())
-            warnings.warn(
+            warn(
                 "RegionalPlacement: the poles are in the region and the norm is as reported, but "
                 "the solver did not settle on the least bound. It may need an unbounded gain: "
                 "put a price on the input with D12, or bound the region with disc.",
-                stacklevel=3,
             )
+        warn_if_sensitive(plant, best.F, "RegionalPlacement")
         (term,) = self.objective._terms(plant, best.F, None, {})
         return RegionalDesign(
             designer=self,
@@ -151,7 +153,8 @@ def _starts(plant: Plant, region: Region, movable: int) -> Iterator[tuple[Array,
     if (found := riccati(inner, R=np.diag(np.where(lengths > 0, lengths, 1.0) ** 2))) is not None:
         yield -found[0], np.linalg.inv(root(found[1]))
     try:
-        placed = RobustPlacement(np.linspace(low, high, movable + 2)[1:-1]).design(plant)
+        poles = np.linspace(low, high, movable + 2)[1:-1]
+        placed = RobustPlacement(poles, tolerance=ACCURACY).design(plant)
     except DesignError:
         pass
     else:
@@ -179,6 +182,5 @@ class RegionalDesign(Design):
         margins = self.designer._region(self.plant).margins(poles)
         margin, detail = float(margins.min()), f"the pole {name_poles([poles[margins.argmin()]])}"
         inside = Verdict("The poles lie in the region", margin > 0, margin, 0.0, "", detail)
-        facts, sinusoids, runs = evidence.of_norms(self, [self._term])
-        result = run_trials(self._trials() + sinusoids, self._record(), log, facts=[inside, *facts])
-        return replace(result, runs=result.runs + runs)
+        facts, sinusoids, runs = of_norms(self, [self._term])
+        return self._verified(self._trials() + sinusoids, log, [inside, *facts], runs=runs)

@@ -8,8 +8,7 @@ import numpy as np
 
 from simblocks._spec import Array
 
-from .._norms import h2_norm, hinf_norm
-from .._placement.objectives import Channel, closed_channel
+from .._channels import Channel, closed_channel, h2_term, hinf_term
 from .._plant import Plant
 from .._sdp import Outcome, Solver, above, solve
 from .._stability import root
@@ -34,12 +33,6 @@ class Step(NamedTuple):
     bound: float
 
 
-def norm_of(plant: Plant, F: Array, channel: Channel, h2: bool) -> float:
-    """The H2 or the H-infinity norm of the loop."""
-    loop, discrete = closed_channel(plant, F, channel), plant.dt is not None
-    return h2_norm(*loop, discrete) if h2 else hinf_norm(*loop, discrete)[0]
-
-
 def answers(
     plant: Plant,
     channel: Channel,
@@ -61,7 +54,11 @@ def answers(
         1.0 if region.discrete else float(np.abs(np.linalg.eigvals(plant.A + plant.B @ F)).max())
     )
     room, last = 1e-6 * min(high - low, speed) / speed, math.inf
-    size = norm_of(plant, F, channel, h2)
+
+    def norm_of(F: Array) -> float:
+        return (h2_term if h2 else hinf_term)("", plant, F, channel).value
+
+    size = norm_of(F)
     for _ in range(8):
         size = size if 0 < size < math.inf else 1.0
         step = _solved(plant, channel, h2, region, solver, F, basis, speed, size, room)
@@ -71,7 +68,7 @@ def answers(
         F, basis, size = step.F, step.basis, step.bound
         if region.margins(np.linalg.eigvals(plant.A + plant.B @ F)).min() <= 0:
             room *= 10 if math.isfinite(last) else 1
-        elif (norm := norm_of(plant, F, channel, h2)) <= step.bound * (1 + 1e-4) + 1e-12:
+        elif (norm := norm_of(F)) <= step.bound * (1 + 1e-4) + 1e-12:
             settled = abs(step.bound - last) <= 1e-4 * step.bound
             yield Answer(F, norm, max(step.bound, norm), settled)
             if settled:

@@ -131,7 +131,7 @@ def test_a_mode_too_slow_to_wait_for_is_left_to_the_proof(monkeypatch):
 
 def test_a_verification_that_would_not_end_is_refused():
     plant = sb.StateSpace(np.diag([2, 1 - 1e-9]), [[1], [0]], dt=1)
-    with pytest.raises(DesignError, match="ticks for each run"):
+    with pytest.raises(DesignError, match="ticks in all"):
         LQR().design(plant).verify()
 
 

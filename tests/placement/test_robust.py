@@ -151,7 +151,7 @@ def test_any_poles_are_placed_in_any_units(misplaced, seed, n, m, discrete):
     )
     designer = RobustPlacement(poles, starts=1)
     design = designer.design(plant)
-    assert misplaced(plant.A, plant.B, design.K, poles) < designer.tolerance
+    assert misplaced(plant.A, plant.B, design.K, poles) < 1e-5
     terms = (np.abs(plant.A) + np.abs(plant.B) @ np.abs(design.K)) @ np.abs(design.X)
     residual = (plant.A - plant.B @ design.K) @ design.X - design.X @ design.S
     assert np.abs(residual).max() <= 1e-9 * terms.max()
