@@ -142,9 +142,9 @@ class DenseForm(_Form):
         for j, factor in enumerate(factors):
             np.multiply(A @ V[j], factor, out=V[j + 1])
 
-    def magnitudes(self, G: Array) -> Array:
-        """The absolute values of G's entries."""
-        return np.abs(G)
+    def sizes(self, G: Array, Y: Array) -> Array:
+        """The sums of the magnitudes of the terms of G y, for each row y of Y."""
+        return np.abs(Y) @ np.abs(G).T
 
 
 class SparseForm(_Form):
@@ -201,11 +201,10 @@ class SparseForm(_Form):
             ca.Function("burst", [transposed, rows[0], factors], [ca.horzcat(*rows[1:])])
         )
 
-    def magnitudes(self, G: Any) -> Any:
-        """The absolute values of G's entries, valid until the next call."""
-        np.abs(G.data, out=self._spare.data)
-        return self._spare
+    def sizes(self, G: Any, Y: Array) -> Array:
+        """The sums of the magnitudes of the terms of G y, for the one row y of Y."""
+        return np.bincount(self._rows, np.abs(G.data * Y[0].take(G.indices)), G.shape[0])[None]
 
     @cached_property
-    def _spare(self) -> Any:
-        return self._filler[2].copy()
+    def _rows(self) -> Array:
+        return self._filler[2].tocoo().row.astype(int)

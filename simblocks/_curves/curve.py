@@ -71,7 +71,8 @@ class Curve:
     def affine(self, M: Array, offset: Array | float = 0.0) -> "Curve":
         """The curve of ``M @ signal + offset``."""
         K, terms, width = self.coefficients.shape
-        C = (self.coefficients.reshape(-1, width) @ M.T).reshape(K, terms, len(M))
+        # The intervals lie last in memory, since NumPy is slow along short axes.
+        C = (M @ self.coefficients.T.reshape(width, terms * K)).reshape(len(M), terms, K).T
         C[:, 0] += offset
         return Curve(self.start, self.stop, C)
 
@@ -95,10 +96,11 @@ class Curve:
     def maximum(self) -> tuple[float, float, int]:
         """The largest value of any entry, when it is first reached, and the entry."""
         C = self.coefficients
-        ends = np.stack([poly.at_zero(self.degree) @ C, C.sum(axis=1)], axis=1)
-        k, side, entry = np.unravel_index(ends.argmax(), ends.shape)
+        ends = poly.at_nodes(self.degree, 1) @ C.T
+        k = ends.reshape(-1, len(C)).max(axis=0).argmax()
+        side, entry = divmod(int(ends[:, :, k].T.argmax()), len(ends))
         best = (
-            float(ends[k, side, entry]),
+            float(ends[entry, side, k]),
             float((self.stop if side else self.start)[k]),
             int(entry),
         )

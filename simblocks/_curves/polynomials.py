@@ -35,6 +35,12 @@ def at_zero(degree: int) -> Array:
 
 
 @cache
+def across(degree: int) -> Array:
+    """How much each Chebyshev polynomial after the first rises from s = 0 to s = 1."""
+    return 1 - at_zero(degree)[1:]
+
+
+@cache
 def nodes(degree: int) -> Array:
     """The Chebyshev-Lobatto points, which include both ends."""
     return np.sin(np.linspace(0, np.pi / 2, degree + 1)) ** 2

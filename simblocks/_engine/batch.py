@@ -142,7 +142,7 @@ class Batch:
         )
         sign = 2 * self._Z[runs, self._model.mode_slots].T[:, None] - 1
         swing = np.abs(C[1:]).sum(axis=0)
-        rounding = ROUNDING * np.moveaxis(np.abs(Y) @ np.abs(G).T, 2, 0) + 4e-15 * swing
+        rounding = ROUNDING * np.moveaxis(self._form.sizes(G, Y), 2, 0) + 4e-15 * swing
         band = rounding + self._slack[runs].T[:, None]
         gs, ks, rs = np.nonzero(sign * C[0] + band < swing)
         margins = C[:, gs, ks, rs] * sign[gs, 0, rs]

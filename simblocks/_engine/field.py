@@ -1,4 +1,4 @@
-"""The right-hand side that the numerical steppers integrate: y' = f(y, p), with y = (t, x)."""
+"""The right-hand side that the numerical steppers integrate: x' = f(y, p), with y = (t, x)."""
 
 from functools import cached_property
 from typing import Any
@@ -111,7 +111,7 @@ class Field:
             while len(T) <= DEGREE:
                 T.append(2 * x * T[-1] - T[-2])
             lagged = ca.mtimes(C, ca.vertcat(*T))
-        f = ca.vertcat(1, rates(ca.vertcat(1, y, lagged, held)))
+        f = rates(ca.vertcat(1, y, lagged, held))
         return ca.Function("f", [y, ca.vertcat(*p)], [ca.densify(f)])
 
     @cached_property
@@ -122,7 +122,7 @@ class Field:
 
     def __call__(self, y: Array, p: Array) -> Array:
         if self.is_bulky:
-            return np.concatenate([[1.0], self.model.rates(np.concatenate([[1.0], y, p]))])
+            return self.model.rates(np.concatenate([[1.0], y, p]))
         self._compiled.inputs[1][:] = p
         return self._compiled(y)
 
@@ -131,7 +131,7 @@ class Field:
         from .._tracing.symbolic import Buffered, ca
 
         y, p = self.function.sx_in()
-        return Buffered(ca.Function("J", [y, p], [ca.jacobian(self.function(y, p), y)[1:, 1:]]))
+        return Buffered(ca.Function("J", [y, p], [ca.jacobian(self.function(y, p), y)[:, 1:]]))
 
     def jacobian(self, y: Array, p: Array) -> Any:
         """The derivative of the rates with respect to the states, as a sparse matrix."""

@@ -134,7 +134,7 @@ def first_fall(
     hulls = margins @ poly.bernstein(C.shape[1] - 1).T
     own, extra = band[parts, guards], slack[guards]
     below = hulls < -(own + extra)[:, None]
-    suspects = np.flatnonzero(below.any(axis=1))
+    suspects = np.logical_or.reduce(below, axis=1).nonzero()[0]
     columns = parts, below.argmax(axis=1), guards, own, extra
     rows = zip(*(column[suspects].tolist() for column in columns), suspects.tolist(), strict=True)
     found, first = -1, 2.0

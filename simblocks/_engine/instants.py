@@ -65,6 +65,10 @@ class Instants:
     def announce(self, state: State, change: Callable[[Array], bool], flags: Array) -> list[int]:
         """Handle an announced instant. `change` sets sources in z, and says if a clock ticks."""
         z, model, fired = state.z, self.model, list[int]()
+        if self.is_plain and not (state.started or model.trace.clocks):
+            change(z)
+            z[model.mode_slots], state.started = self.guards.modes_of(self.arguments(z)), True
+            return []
         before = np.full(self.count, np.nan)
         if state.started:
             with sliding.mixed(state):

@@ -66,7 +66,7 @@ class Compiled:
             change, extra = ca.mtimes(ca.reshape(D, form.size, n).T, y), ca.SX(0, 1)
         else:
             tableau, f, p = fifth_order(), fields.of(None).function, z[states.stop :, 0]
-            K = slopes(tableau, lambda y: f(y, p), z[1 : states.stop], h, tableau.last)[1:, :]
+            K = slopes(tableau, lambda y: f(y, p), z[1 : states.stop], h, tableau.last)
             change = ca.mtimes(K, constant(tableau.stages[:, [tableau.last]]))
             extra = ca.vec(K[:, : tableau.last].T)  # NumPy does the rest, for all steps at once
         after = ca.vertcat(z[:2], z[states, 0] + change, z[states.stop :, 0])

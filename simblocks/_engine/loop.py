@@ -184,7 +184,7 @@ class Loop:
         state, model = self.state, self._model
         field = self._plan.fields.of(state)
         z, self._stalls = state.z, self._stalls + 1
-        rates = field(z[1 : model.states.stop], field.parameters(state))[1:]
+        rates = field(z[1 : model.states.stop], field.parameters(state))
         if not np.isfinite(rates).all():
             raise not_finite(model, z)
         h = min(stop - state.t, 32 * 4.0**self._stalls * math.ulp(max(state.t, self._longest)))

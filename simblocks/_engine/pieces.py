@@ -67,7 +67,7 @@ class Pieces:
         """z at the end."""
         z = self.Z[-1].copy()
         z[1] = self.edges[-1]
-        z[2 : 2 + self.rise.shape[2]] += 2 * self.rise[-1, ::2].sum(axis=0)
+        z[2 : 2 + self.rise.shape[2]] += poly.across(self.degree) @ self.rise[-1]
         return z
 
     def until(self, k: int, s: float) -> "Pieces":

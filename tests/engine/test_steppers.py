@@ -141,10 +141,10 @@ def test_the_measured_order_of_convergence(tableau, order, dense):
     def errors(steps):
         y, h = np.array([0.0, 1.0]), 4 / steps
         for _ in range(steps):
-            K = slopes(pair, lambda y: np.array([1, y[1] * np.cos(y[0])]), y, h)
-            y = y + K @ pair.stages[:, pair.last]
-        K = slopes(pair, lambda y: np.array([1, y[1] * np.cos(y[0])]), np.array([1.0, 1.0]), h)
-        rise = np.polynomial.Chebyshev([0, *(K @ pair.rise)[1]])
+            K = slopes(pair, lambda y: y[1] * np.cos(y[0]), y, h)
+            y = y + np.append(h, K @ pair.stages[:, pair.last])
+        K = slopes(pair, lambda y: y[1] * np.cos(y[0]), np.array([1.0, 1.0]), h)
+        rise = np.polynomial.Chebyshev([0, *(K @ pair.rise)[0]])
         inside = 1 + rise(0) - rise(-1) - np.exp(np.sin(1 + h / 2) - np.sin(1))
         return np.abs([y[1] - np.exp(np.sin(4)), inside])
 

@@ -131,7 +131,7 @@ class Exact:
             return
         flat = (self._coefficients(pieces, Y) if C is None else C).reshape(-1, form.size)
         guards = (G @ flat.T).T.reshape(len(Y), pieces.degree + 1, -1)
-        pieces.guards = guards, (form.magnitudes(G) @ np.abs(Y).T).T
+        pieces.guards = guards, form.sizes(G, Y)
 
     def _coefficients(self, pieces: Pieces, Y: Array) -> Array:
         """Those of all of y, on steps that are short enough for its sinusoids."""
@@ -216,9 +216,9 @@ class Exact:
             if j == _MOST_TERMS
             else max(2 * h, 0 if math.isinf(self._h) else self._h)
         )
-        if self.form.size > _LARGE or isinstance(self.form, SparseForm):
+        if streak > 20 and (self.form.size > _LARGE or isinstance(self.form, SparseForm)):
             smooth = np.abs(V[3, states]).max(initial=0) < 1e-7 * size[states].max(initial=0)
-            stiff = j == _MOST_TERMS and smooth and stop - t > 3000 * ratio * h and streak > 20
+            stiff = j == _MOST_TERMS and smooth and stop - t > 3000 * ratio * h
             self.successor = "stiff" if stiff else ""
         end = stop if ratio == 1 and h == stop - t else t + ratio * h
         return np.array([t, end]), (poly.from_powers(j, j) @ V)[None]

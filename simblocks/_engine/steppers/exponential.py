@@ -29,7 +29,7 @@ class Level(NamedTuple):
         for i in range(count.bit_length()):
             if i == len(self.doublings):
                 D = self.doublings[-1]
-                self.doublings.append(2 * D + D @ D)
+                self.doublings.append(D + D + D.dot(D))
             known = Y[: min(filled, count + 1 - filled)]
             Y[filled : filled + len(known)] = known + known @ self.doublings[i]
             filled += len(known)
@@ -45,21 +45,21 @@ class Exponential:
 
     def __init__(self, A: Array, states: slice, horizon: float) -> None:
         self._states, n = states, len(A)
-        moving = A.any(axis=1)
-        core = A[moving][:, moving]
-        norm, rate = np.abs(core).max(initial=0.0), 0.0
-        if norm:
-            power = core / norm
+        power = A * A.any(axis=1)  # what never moves is an input, and sets no rate
+        rate = float(np.abs(power).max())
+        if rate:
+            power /= rate
             for _ in range(4):
-                power = power @ power
-            rate = norm * max(np.abs(power).sum(axis=1).max() ** (1 / 16), 1e-18)
+                power = power.dot(power)
+            rate *= max(math.sqrt(np.vdot(power, power)) ** (1 / 16), 1e-9)
         mantissa, exponent = math.frexp(min(_REACH / rate, 2 * horizon) if rate else 2 * horizon)
         self.h = math.ldexp(math.floor(16 * mantissa), exponent - 4)  # few bits: times add exactly
-        P = np.empty((TERMS + 1, n, n))
-        P[0], P[1] = np.eye(n), A * self.h
-        for j in (1, 2, 4, 8, 16):
-            np.matmul(P[1 : j + 1].reshape(-1, n), P[j], out=P[j + 1 : 2 * j + 1].reshape(-1, n))
-        self.terms = P / _FACTORIALS[:, None, None]
+        P = np.zeros(((TERMS + 1) * n, n))
+        P.flat[: n * n : n + 1] = 1.0
+        np.multiply(A, self.h, out=P[n : 2 * n])
+        for j in (n, 2 * n, 4 * n, 8 * n, 16 * n):
+            np.dot(P[n : j + n], P[j : j + n], out=P[j + n : 2 * j + n])
+        self.terms = P.reshape(-1, n, n) / _FACTORIALS[:, None, None]
         self._own = self.terms[:, states].reshape(TERMS + 1, -1)
         rise = (poly.from_powers(TERMS, DEGREE)[1:] @ self._own).reshape(-1, n).T
         self._levels = [Level(self.h, rise, [self.terms[:0:-1].sum(axis=0).T])]

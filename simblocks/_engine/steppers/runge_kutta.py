@@ -1,7 +1,6 @@
 """The compiled Runge-Kutta stepper: order 8, with error control and dense output."""
 
 import math
-from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -17,7 +16,7 @@ from .base import Stalled, stacked
 from .tableaus import eighth_order, slopes
 
 _LARGEST_COMPILED = 60  # states; beyond this, NumPy combines the stages faster than CasADi
-_STRETCHES_BY_NUMPY = 6  # before compiling: a sampled model may need no more than these
+_STEPS_BY_NUMPY = 20  # before compiling: a sampled model may need no more than these
 _STIFF_STEPS = 20_000  # an implicit method is worth its cost if it saves this many steps
 
 
@@ -54,10 +53,11 @@ class Step:
         self._usage = Usage(field.model.graph)
         self._compilable = not field.is_bulky and n <= _LARGEST_COMPILED
 
-    def runner(self) -> Callable[[], None]:
-        """What takes the next steps."""
-        often = self._usage.more() > _STRETCHES_BY_NUMPY
-        return self._compiled.run if often and self._compilable else self._interpreted
+    def run(self) -> None:
+        if self._compilable and self._usage.more() > _STEPS_BY_NUMPY:
+            self._compiled.run()
+        else:
+            self._interpreted()
 
     @cached_property
     def _compiled(self) -> Any:
@@ -66,7 +66,7 @@ class Step:
         arrays, f = [self.y, self.p, self.atol, self.numbers], self._field.function
         y, p, atol, numbers = symbols = [ca.SX.sym("v", len(array)) for array in arrays]
         K = slopes(eighth_order(), lambda point: f(point, p), y, numbers[0])
-        results, x = ca.mtimes(K[1:, :], constant(_weights())), y[1:, 0]
+        results, x = ca.mtimes(K, constant(_weights())), y[1:, 0]
         summary = _summary(ca, x, results, atol, numbers[1])
         out = ca.densify(ca.vertcat(*summary, x + results[:, 2], ca.vec(results[:, 5:])))
         return Buffered(ca.Function("step", symbols, [out]), arrays, [self.out])
@@ -75,7 +75,7 @@ class Step:
         K = slopes(
             eighth_order(), lambda point: self._field(point, self.p), self.y, self.numbers[0]
         )
-        results, x = K[1:] @ _weights(), self.y[1:]
+        results, x = K @ _weights(), self.y[1:]
         self.out[:2] = _summary(np, x, results, self.atol, self.numbers[1])
         self.out[2:] = np.concatenate([x + results[:, 2], results[:, 5:].ravel("F")])
 
@@ -107,7 +107,7 @@ class RungeKutta:
             self._tolerances.absolute(state.z, self.longest),
         )
         step.numbers[1] = self._tolerances.rtol
-        y, numbers, out, run = step.y, step.numbers, step.out, step.runner()
+        y, numbers, out, run = step.y, step.numbers, step.out, step.run
         guarded = bool(self._fields.model.modes)
         t, h, growth = state.t, self._h, 6.0
         edges, rows = [t], list[Array]()

@@ -53,7 +53,7 @@ class Stiff:
         field, y = self._fields.of(state), slice(1, states.stop)
         p = field.parameters(state)
         return (
-            lambda t, x: field(point(t, x)[y], p)[1:],
+            lambda t, x: field(point(t, x)[y], p),
             lambda t, x: field.jacobian(point(t, x)[y], p),
         )
 

@@ -1,5 +1,6 @@
 """Dormand and Prince's Runge-Kutta pairs, as formulas that NumPy and CasADi can both evaluate."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -51,20 +52,25 @@ def eighth_order() -> Tableau:
 def slopes(
     tableau: Tableau, f: Callable[[Any], Any], y: Any, h: Any, used: int | None = None
 ) -> Any:
-    """h times the slope at every stage, or at the first `used`, a column for each."""
+    """h times the rates f(y) at every stage, or at the first `used`, a column for each.
+
+    y holds the time and then the states.
+    """
     count = len(tableau.stages)
-    if isinstance(y, np.ndarray):
-        K, columns = np.zeros((len(y), count)), list(tableau.stages.T)
-    else:
-        K, columns = type(y)(y.numel(), count), _symbolic_columns(count)
-    for i, column in enumerate(columns[:used]):
-        K[:, i] = h * f(y + K @ column if i else y)
-    return K
+    numeric = isinstance(y, np.ndarray)
+    K = np.zeros((len(y), count + 1)) if numeric else type(y)(y.numel(), count + 1)
+    K[0, count] = h  # the last column moves the time
+    for i, column in enumerate(_columns(count, numeric)[:used]):
+        K[1:, i] = h * f(y + K @ column if i else y)
+    return K[1:, :count]
 
 
 @cache
-def _symbolic_columns(count: int) -> list[Any]:
+def _columns(count: int, numeric: bool) -> list[Any]:
+    stages = (fifth_order() if count == 7 else eighth_order()).stages
+    weights = np.vstack([stages, [math.fsum(column) for column in stages.T]])
+    if numeric:
+        return list(weights.T)
     from ..._tracing.symbolic import ca, constant
 
-    tableau = fifth_order() if count == 7 else eighth_order()
-    return list(ca.horzsplit(constant(tableau.stages)))
+    return list(ca.horzsplit(constant(weights)))
