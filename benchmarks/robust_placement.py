@@ -97,13 +97,15 @@ def pole_sets(modes, discrete):
     return dict(zip(names, [*sets, np.full(k, 0.0 if discrete else -1.0)], strict=True))
 
 
-def holds(A, B, K, poles, discrete):
+def holds(A, B, K, poles, discrete, tolerance):
     """An independent check: a stable loop, and each pole, or the mean of its copies, in place."""
     found = np.linalg.eigvals(A - B @ K)
     if not (abs(found) < 1 if discrete else found.real < 0).all():
         return False
     misses = found[linear_sum_assignment(abs(poles[:, None] - found) ** 2)[1]] - poles
-    return all(abs(misses[abs(poles - p) < 1e-5].mean()) < 1e-5 * abs(p - discrete) for p in poles)
+    return all(
+        abs(misses[abs(poles - p) < 1e-5].mean()) < tolerance * abs(p - discrete) for p in poles
+    )
 
 
 def slicot():
@@ -118,15 +120,21 @@ def slicot():
             poles = np.append(poles, form.fixed_modes)
             count = tally.setdefault(name, Counter())
             try:
-                K = RobustPlacement(poles).design(sb.StateSpace(A, B, dt=discrete * 1 or None)).K
-                count["placed" if holds(A, B, K, poles, discrete) else "WRONG"] += 1
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always")
+                    system = sb.StateSpace(A, B, dt=discrete * 1 or None)
+                    K = RobustPlacement(poles).design(system).K
+                warned = any("rounding alone" in str(warning.message) for warning in caught)
+                kind, tolerance = ("warned", 1e-3) if warned else ("placed", 1e-5)
+                count[kind if holds(A, B, K, poles, discrete, tolerance) else "WRONG"] += 1
             except DesignError as error:
                 count["refused"] += 1
                 cause = next((c for text, c in CAUSES.items() if text in str(error)), error)
                 print(f"{plant['name']}, {name}: {cause}")
-    print("\n| Poles | Placed | Refused | Wrong |\n|---|---|---|---|")
+    print("\n| Poles | Placed | To 1e-3, with a warning | Refused | Wrong |\n|---|---|---|---|---|")
     for name, count in tally.items():
-        print(f"| {name} | {count['placed']} | {count['refused']} | {count['WRONG']} |")
+        cells = (count[kind] for kind in ("placed", "warned", "refused", "WRONG"))
+        print(f"| {name} | {' | '.join(map(str, cells))} |")
 
 
 if __name__ == "__main__":

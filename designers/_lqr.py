@@ -15,7 +15,7 @@ from ._norms import stability_margins
 from ._plant import Plant, name_poles
 from ._riccati import riccati
 from ._sdp import is_definite
-from ._stability import root
+from ._stability import root, warn_if_sensitive
 from ._staircase import require_stabilisable, staircase
 from ._verification import Verification
 
@@ -133,6 +133,7 @@ class LQR(Designer):
         )
         require_stabilisable(plant, "LQR")
         K, P = optimal_gain(plant, weights, "LQR", "Q puts no weight on")
+        warn_if_sensitive(plant, -K, "LQR")
         return LQRDesign(
             designer=self,
             plant=plant,

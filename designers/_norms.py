@@ -46,7 +46,11 @@ def h2_norm(A: Array, B: Array, C: Array, D: Array | None = None, discrete: bool
     if stability_margins(np.linalg.eigvals(A), discrete).min() <= 0 or (direct and not discrete):
         return math.inf
     A, B, C = _balanced(A, B, C)
-    return math.sqrt(max(np.sum(B * (lyapunov(A, C.T @ C, discrete) @ B)), 0.0) + direct)
+    P = lyapunov(A, C.T @ C, discrete)
+    square = np.sum(B * (P @ B))
+    if square < -1e-9 * np.abs(P).max() * np.sum(B**2):  # A is unstable to working precision
+        return math.inf
+    return math.sqrt(max(square, 0.0) + direct)
 
 
 def frequency_response(

@@ -4,10 +4,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
 from simblocks._spec import Array
 
-from ._errors import DesignError
+from ._errors import DesignError, warn
 from ._norms import fall, lyapunov, stability_margins
 from ._plant import EPS, Plant, decay_rates, name_poles
 from ._sdp import is_definite
@@ -79,6 +80,25 @@ def stabilises(plant: Plant, F: Array) -> bool:
     """Whether ``u = F C x`` stabilises the plant, beyond rounding."""
     terms = np.abs(plant.A) + np.abs(plant.B) @ np.abs(F) @ np.abs(plant.C)
     return envelope(closed(plant, F), plant.dt, terms) < np.inf
+
+
+def warn_if_sensitive(plant: Plant, F: Array, owner: str) -> None:
+    """Warn if, by a pessimistic estimate, rounding spoils the figures of the loop ``u = F x``."""
+    A, discrete = plant.A + plant.B @ F, plant.dt is not None
+    scale = balancing(A)
+    A = A * scale / scale[:, None]
+    if (margin := stability_margins(np.linalg.eigvals(A), discrete).min()) <= 0:
+        return
+    size, growth = np.linalg.norm(A, 2), 1.0
+    flow, time = (A, 1.0) if discrete else (scipy.linalg.expm(A / size), 1 / size)
+    while time * margin < len(A) and growth < 1e10:
+        growth = max(growth, float(np.abs(flow).max()))
+        flow, time = flow @ flow, 2 * time
+    if EPS * size / margin * growth**2 > 1e-4:  # from about here, verify() misses 1e-6
+        warn(
+            f"{owner}: this loop is so sensitive to rounding that its metrics, and simulations of "
+            f"it, may have few correct digits. The state overshoots about {growth:.1g} times."
+        )
 
 
 def root(P: Array) -> Array:

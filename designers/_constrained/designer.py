@@ -12,6 +12,7 @@ from .._design import Designer
 from .._invariance import input_limits
 from .._plant import Plant, Poles, decay_rates, name_poles, pole_list, require_stable_poles
 from .._polyhedra import Polyhedron
+from .._stability import warn_if_sensitive
 from .._staircase import balancing
 from .assignment import (
     Box,
@@ -265,6 +266,7 @@ class ConstrainedEigenstructure(Designer):
         metrics = {"gain_norm": float(np.linalg.norm(F, 2))}
         if k:
             self._recheck(closed, G, box, plant.dt, moved, asked)
+            warn_if_sensitive(plant, F, OWNER)
             drift = (comparison(box.H, plant.dt) @ box.U / box.U).max()
             shrinking = (
                 max(0.0, -drift) if plant.dt is None else decay_rates(1 + min(0.0, drift), plant.dt)

@@ -18,12 +18,13 @@ from .._errors import DesignError, warn
 from .._norm_runs import AGREEMENT, of_norms
 from .._norms import stability_margins
 from .._plant import Plant, Poles, name_poles, require_stable_poles
+from .._stability import warn_if_sensitive
 from .._verification import Verification
 from . import bauer_fike, evidence, saturation
 from .family import Family, inverse
 from .jordan import contraction
 from .objectives import AnyObjective, EigenvectorCondition, Objective
-from .overshoot import overshoot, warn_if_sensitive
+from .overshoot import overshoot
 from .problem import ACCURACY, Candidate, place, progress_bar
 from .search import Search, coordinates
 

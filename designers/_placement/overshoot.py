@@ -8,15 +8,13 @@ import numpy as np
 from simblocks._spec import Array
 
 from .._bfgs import minimise
-from .._errors import warn
 from .._norms import fall, lyapunov, stability_margins
-from .._plant import EPS, Plant
 from .._sdp import above, solve
 from .._staircase import balancing
 from .family import Family, inverse, orthonormal
 from .indices import Loop, LyapunovIndex, condition
 from .jordan import fixed_chains
-from .peak import flow, peak
+from .peak import peak
 
 _LARGEST_PROGRAM = 25  # states
 
@@ -103,25 +101,6 @@ def _least_condition(A: Array, inner: Array, discrete: bool) -> Array | None:
     ]
     outcome = solve(cp.Problem(cp.Minimize(level), constraints), "clarabel")
     return Q @ (weights * P.value) @ Q.T if outcome else None
-
-
-def warn_if_sensitive(plant: Plant, F: Array, owner: str) -> None:
-    """Warn if rounding may leave a large error in the norms and indices of a loop."""
-    A, discrete = plant.A + plant.B @ F, plant.dt is not None
-    scale = balancing(A)
-    M = A * scale / scale[:, None]
-    margin = stability_margins(np.linalg.eigvals(M), discrete).min()
-    if margin <= 0:
-        return
-    size = np.linalg.norm(M, 2)
-    times = np.geomspace(1.0 if discrete else 1 / size, len(M) / margin, 40)
-    with np.errstate(all="ignore"):
-        growth = np.max([np.linalg.norm(flow(M, time, discrete)) for time in times])
-    if not EPS * size / margin * growth**2 <= 1e-3:
-        warn(
-            f"{owner}: this loop is so sensitive to rounding that its metrics may have few "
-            f"correct digits. The state overshoots about {growth:.2g} times."
-        )
 
 
 def overshoot(A: Array, discrete: bool, known: float = math.inf) -> dict[str, float]:

@@ -54,7 +54,7 @@ def _branch_and_bound(A: Array, C: Array, discrete: bool) -> tuple[float, float]
     first, I = _norms(C[None]), np.eye(len(A))
     if np.linalg.eigvalsh(fall(A, I, discrete))[0] >= 0 or not first[0]:
         return float(first[0]), 0.0
-    horizon = 1.0 if discrete else 1 / np.linalg.norm(A, 2)
+    horizon = 1.0 if discrete else 1 / float(np.linalg.norm(A, 2))
     while 1 < np.linalg.norm(last := flow(A, horizon, discrete), 2) < 1e100:
         horizon *= 2  # once the norm is below 1, no later time can set a record
     if not np.abs(last).max() <= 1:

@@ -16,12 +16,11 @@ from .._design import Design, Designer
 from .._errors import DesignError, warn
 from .._norm_runs import of_norms
 from .._placement import H2, HInf, RobustPlacement
-from .._placement.overshoot import warn_if_sensitive
 from .._placement.problem import ACCURACY
 from .._plant import Plant, name_poles
 from .._riccati import riccati
 from .._sdp import Solver
-from .._stability import root
+from .._stability import root, warn_if_sensitive
 from .._staircase import require_stabilisable
 from .._verification import Verification
 from .region import Region

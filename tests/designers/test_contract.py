@@ -7,6 +7,7 @@ import scipy.signal
 
 import designers as d
 import simblocks as sb
+from designers._norms import h2_norm
 from designers._placement.peak import peak
 
 A, B, C = [[0, 1], [2, -1]], [[0], [1]], [[1, 0]]
@@ -141,3 +142,19 @@ def test_a_needlessly_high_order_is_padded():
     design = d.OutputFeedback(60).design((A, B, C))
     assert design.order == 60
     assert design.poles.real.max() < 0
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("designer", [d.LQR(), d.ConstrainedEigenstructure(-1, 2, [-1.7, -2.4])])
+def test_a_loop_that_rounding_spoils_is_refused_or_comes_with_a_warning(designer):
+    Q = np.array([[0.8, 0.6], [-0.6, 0.8]])  # hides that the input all but misses the mode at 2
+    modes = Q @ np.diag([-1, 2]) @ Q.T
+    assert designer.design((modes, Q @ [[1], [1e-2]])).verify().passed
+    for reach in (5e-5, 1e-5, 3e-6):
+        with pytest.raises((UserWarning, d.DesignError), match=r"rounding|double precision"):
+            designer.design((modes, Q @ [[1], [reach]]))
+
+
+def test_a_norm_that_rounding_makes_negative_is_not_zero(monkeypatch):
+    monkeypatch.setattr("designers._norms.lyapunov", lambda A, Q, discrete: -Q)
+    assert h2_norm(-np.eye(2), np.eye(2), np.eye(2)) == np.inf
