@@ -1,8 +1,6 @@
 """Running a diagram: `simulate`, and the pieces that it shares with other ways to run."""
 
 import os
-import sys
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,6 +14,7 @@ from ._compiler.model import SignalInfo, compile_diagram
 from ._diagram import Diagram, leaves
 from ._engine.loop import Loop
 from ._engine.plan import Plan
+from ._engine.progress import Progress
 from ._engine.recorder import Judges, Recorder, event_table
 from ._engine.settings import Settings
 from ._engine.state import Event
@@ -134,7 +133,7 @@ class Job:
                 "to a file, a larger output_dt, or record=[...] with fewer signals."
             )
         collector = Collector(self, log, keep=log is None or numbers <= _MOST_KEPT)
-        with collector.guarded(), _Progress(self.t_end) as progress:
+        with collector.guarded(), Progress(self.t_end, bool(self.plan.model.callbacks)) as progress:
             loop = collector.start(z)
             loop.advance(self.t_end, progress)
         return collector.finish(loop.finish)
@@ -163,7 +162,8 @@ def prepare(
     **options: Any,
 ) -> Job:
     """Compile a diagram and validate everything about a run, without running it."""
-    t_end = float(rational(convert("simulate", "t_end", t_end, non_negative)))
+    given = convert("simulate", "t_end", t_end, non_negative)
+    t_end = float(rational(given))  # so that 3 * 0.1 meets a tick at 0.3
     spacing = rational(t_end) / _DEFAULT_INTERVALS or Fraction(1)
     if output_dt is not None:
         spacing = rational(output_dt := convert("simulate", "output_dt", output_dt, positive))
@@ -196,7 +196,7 @@ def prepare(
         width = len(model.rows(name))
         info[name] = model.info[whole]._replace(width=width)
 
-    asked = {"t_end": t_end, "output_dt": output_dt, "record": record}
+    asked = {"t_end": given, "output_dt": output_dt, "record": record}
     asked |= {name: getattr(settings, name) for name in settings.__dataclass_fields__}
     origins = {name: vars(wired.block).get("_origin") for name, wired in blocks.items()}
     designs = {name: origin for name, origin in origins.items() if origin is not None}
@@ -226,6 +226,8 @@ class Collector:
         return loop
 
     def _take(self, times: Array, values: Array) -> None:
+        if times[-1] == self.job.t_end > 0:
+            times[-1] = self.job.settings["t_end"]
         self._times.append(times)
         self._chunks.append(values)
         self._waiting += len(times)
@@ -285,29 +287,3 @@ class Collector:
             return run
         path = self._writer.close(run)
         return run if self._keep else load(path)
-
-
-class _Progress:
-    """A bar that appears once a run has taken a while, and only on a terminal."""
-
-    def __init__(self, t_end: float) -> None:
-        self._t_end, self._due = t_end, time.monotonic() + 2
-        self._bar: Any = None
-
-    def __enter__(self) -> "_Progress | None":
-        return self if sys.stderr is not None and sys.stderr.isatty() else None
-
-    def __call__(self, t: float) -> None:
-        if time.monotonic() < self._due:
-            return
-        self._due = time.monotonic() + 0.1
-        if self._bar is None:
-            from tqdm import tqdm
-
-            form = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g} [{remaining} left]"
-            self._bar = tqdm(total=self._t_end, initial=t, bar_format=form, leave=False)
-        self._bar.update(t - self._bar.n)
-
-    def __exit__(self, *error: object) -> None:
-        if self._bar is not None:
-            self._bar.close()

@@ -7,7 +7,7 @@ rationals are therefore equal as floats, however they were reached.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -43,10 +43,6 @@ def snapped(times: Array) -> Array:
     return np.where(np.abs(decimal - times) <= _SLACK * np.spacing(np.abs(times)), decimal, times)
 
 
-def _whole(time: Fraction, unit: int) -> int:
-    return time.numerator * (unit // time.denominator)
-
-
 class Times(Protocol):
     """A sequence of instants, in order."""
 
@@ -64,9 +60,16 @@ class Periodic:
     period: Fraction
     offsets: tuple[Fraction, ...] = (Fraction(0),)
 
+    @cached_property
+    def _whole(self) -> tuple[int, int, list[int]]:
+        """A unit's denominator, and the period and the offsets as whole numbers of it."""
+        times = (self.period, *self.offsets)
+        unit = math.lcm(*(time.denominator for time in times))
+        period, *offsets = (time.numerator * (unit // time.denominator) for time in times)
+        return unit, period, offsets
+
     def times(self, first: int, last: int) -> Array:
-        unit = math.lcm(self.period.denominator, *(o.denominator for o in self.offsets))
-        period, offsets = _whole(self.period, unit), [_whole(o, unit) for o in self.offsets]
+        unit, period, offsets = self._whole
         exact_in_floats = max(unit, (last + 1) * period + max(map(abs, offsets))) < 2**53
         kind = float if exact_in_floats else object
         if len(offsets) == 1:
@@ -77,10 +80,12 @@ class Periodic:
         return np.asarray(whole / unit, float)
 
     def count(self, time: float) -> int:
-        cycles = math.floor((time - float(self.offsets[0])) / float(self.period))
-        first = max(0, cycles - 2) * len(self.offsets)
-        near = self.times(first, first + 5 * len(self.offsets))
-        return first + int(near.searchsorted(time, "right"))
+        unit, period, offsets = self._whole
+        cycles = max(0, math.floor((time - offsets[0] / unit) / (period / unit)) - 2)
+        near = (
+            (k * period + offset) / unit for k in range(cycles, cycles + 5) for offset in offsets
+        )
+        return cycles * len(offsets) + sum(instant <= time for instant in near)
 
 
 @dataclass(frozen=True, eq=False)

@@ -366,7 +366,7 @@ def as_state_space(plant: Any) -> StateSpace:
         return _from_entries(plant.num, plant.den, dt)
     if hasattr(plant, "gain") and hasattr(plant, "to_zpk"):
         return as_state_space(ZeroPoleGain(plant.zeros, plant.poles, plant.gain, dt))
-    if hasattr(plant, "to_ss"):
+    if hasattr(plant, "to_ss") and hasattr(plant, "den"):
         return as_state_space(plant.to_ss())
     raise ModelError(
         f"Expected a linear system, but got {plant!r:.60}. Give a StateSpace or TransferFunction "

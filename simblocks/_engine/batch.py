@@ -21,7 +21,7 @@ from .steppers.exponential import DEGREE, TERMS
 
 _MOST_STEPS = 1500  # of one run, which bounds the memory
 _MOST_INSTANTS = 200
-_STRIDE = 24  # steps that are tried at a time
+_LONGEST_STRIDE = 32  # steps that are tried at a time
 
 
 def suits(plan: Plan, t_end: float) -> bool:
@@ -49,6 +49,7 @@ class Batch:
         self._steps, self._stuck = np.zeros(len(Z), int), np.zeros(len(Z), int)
         self._alive = np.ones(len(Z), bool)
         self._kept: list[tuple[Array, Array, Array]] = []  # of pieces: the run, Z and the rise
+        self._strides: dict[Mode, int] = {}
         self.events: list[Event] = []  # those that all runs share
 
     def run(self) -> list[Pieces | None]:
@@ -93,9 +94,10 @@ class Batch:
         if needed.max() > _MOST_STEPS:
             self._alive[runs] = False
             return
-        count = min(_STRIDE, math.ceil(needed.max()))
+        count = min(self._strides.get(mode, 4), math.ceil(needed.max()))
         Y = flow.level(0).starts(self._form.vector(Z), count - 1)
         reach, crossed, bands = self._crossings(runs, mode, Y)
+        self._strides[mode] = min(2 + int(2 * reach.mean()), _LONGEST_STRIDE)
         arrives = needed <= reach
         reach, crossed[arrives] = np.minimum(reach, needed), False
         last = np.maximum(np.ceil(reach).astype(int) - 1, 0)

@@ -48,6 +48,7 @@ class Loop:
         self._choice = plan.first_stepper
         self._horizon = self._longest = 0.0
         self._streak = self._stalls = 0
+        self._best = 0.0  # the longest that steps have been
         self._window = (0, 0.0, 0)  # steps taken in it, its start, and rejections before it
 
     def advance(self, end: float, progress: Callable[[float], None] | None = None) -> None:
@@ -57,6 +58,8 @@ class Loop:
         if state.started:
             audit(self._model, state.z)
         while state.t < end and not state.stopped:
+            if progress is not None:
+                progress(state.t)
             if self._is_due():
                 if self._through_lane(end):
                     continue
@@ -79,8 +82,6 @@ class Loop:
             if state.drive is not None:
                 state.drive.attach(pieces)
             self._accept(pieces, indivisible=stalled)
-            if progress is not None:
-                progress(state.t)
 
     def preview(self) -> Pieces:
         """The present instant as it would be if the caller changed no input."""
@@ -173,7 +174,7 @@ class Loop:
         self.used[stepper.name] = None
         self._streak += 1
         if stepper.name != "exact":
-            self._watch_progress(len(pieces))
+            self._watch_progress(pieces)
         if stepper.successor and plan.settings.method == "auto":
             self._choice = "stiff" if stepper.successor == "stiff" else plan.first_stepper
             self._streak, stepper.successor = 0, ""
@@ -193,16 +194,18 @@ class Loop:
         edges = np.array([state.t, min(state.t + h, stop)])
         return Pieces(edges, z[None].copy(), (h / 2 * rates)[None, None], state.slide)
 
-    def _watch_progress(self, steps: int) -> None:
+    def _watch_progress(self, pieces: Pieces) -> None:
         """Give up on a run whose steps are so short that it would not end."""
         taken, start, before = self._window
         rejected = sum(getattr(stepper, "rejected", 0) for stepper in self._steppers.values())
-        taken, t, slow = taken + steps, self.state.t, self._model.trace.slow
+        taken, t, slow = taken + len(pieces), self.state.t, self._model.trace.slow
+        self._best = max(self._best, (pieces.edges[-1] - pieces.edges[0]) / len(pieces))
         if taken < _WINDOW:
             self._window = taken, start, before
             return
         self._window = 0, t, rejected
-        erratic = bool(slow) and rejected - before > taken / 5
+        shrunk = (t - start) / taken < max(1e-3 * self._best, 1e-8 * self._horizon)
+        erratic = bool(slow) and shrunk and rejected - before > taken / 5
         if taken * (self._horizon - t) > (1e6 if erratic else 1e9) * (t - start):
             block = next(iter(slow)) if erratic else blow_up(self._model, self.state.z).block
             raise callback_failure(self._model, t) or SimulationError(

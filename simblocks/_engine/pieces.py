@@ -72,7 +72,7 @@ class Pieces:
 
     def until(self, k: int, s: float) -> "Pieces":
         """Everything up to the point s of piece k."""
-        edges, rise = self.edges[: k + 2].copy(), self.rise[: k + 1].copy()
+        edges, rise = self.edges[: k + 2].copy(), self.rise[: k + 1].copy("K")
         if s < 1:
             time = float(edges[k] + s * (edges[-1] - edges[k]))
             edges[-1] = min(max(tidy(time), edges[k]), edges[-1]) if s else time
@@ -95,11 +95,15 @@ class Pieces:
         bounds[-1] = len(times)
         counts = bounds[1:] - bounds[:-1]
         length = max(1, len(times) // (4 * int(np.count_nonzero(counts))))
-        rows = (counts + (length - 1)) // length
-        k = np.arange(len(counts)).repeat(rows)
-        first = bounds[k] + length * (np.arange(len(k)) - (rows.cumsum() - rows)[k])
-        index = first[:, None] + np.arange(length)
-        real = np.flatnonzero(index < bounds[k + 1, None])
+        if length == 1:
+            k, real = np.arange(len(counts)).repeat(counts), np.arange(len(times))
+            index = real[:, None]
+        else:
+            rows = (counts + (length - 1)) // length
+            k = np.arange(len(counts)).repeat(rows)
+            first = bounds[k] + length * (np.arange(len(k)) - (rows.cumsum() - rows)[k])
+            index = first[:, None] + np.arange(length)
+            real = np.flatnonzero(index < bounds[k + 1, None])
         spans = np.maximum(edges[k + 1] - edges[k], 1e-300)
         s = np.minimum((times.take(index, mode="clip") - edges[k, None]) / spans[:, None], 1.0)
         T = poly.basis(s, self.degree)[1:]

@@ -16,6 +16,7 @@ from .pieces import Pieces, fit
 from .state import Event
 
 _BUFFER = 400_000  # numbers that wait for a flush, and numbers sampled at once
+_PLENTY = 1500  # pieces that gain nothing from being joined to others
 
 Sink = Callable[[Array, Array], None]
 """Takes times, and the recorded entries at them, a row for each entry."""
@@ -102,12 +103,13 @@ class Recorder:
 
     def add(self, pieces: Pieces, last: bool = False) -> None:
         """Take a stretch that is final. The `last` one ends with the run's last instant."""
-        if self._waiting and pieces.slide is not self._waiting[-1].slide:
+        alone = len(pieces) > _PLENTY
+        if self._waiting and (alone or pieces.slide is not self._waiting[-1].slide):
             self.flush()
         pieces.guards = None
         self._waiting.append(pieces)
         self._numbers += pieces.rise.size + pieces.Z.size + 200
-        if last or self._numbers > _BUFFER:
+        if last or alone or self._numbers > _BUFFER:
             self.flush(last)
 
     def flush(self, final: bool = False) -> None:

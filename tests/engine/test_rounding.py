@@ -209,3 +209,15 @@ def test_a_sampled_signal_is_delayed_exactly_as_any_other(time):
     sampled, general = (sb.simulate(loop(b), 2) for b in (sb.Constant(0), sb.Step(after=0)))
     assert (sampled.method, general.method) == ("exact", "rk")
     assert_allclose([sampled["late"], sampled["y"]], [general["late"], general["y"]], atol=1e-10)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_matrix_whose_entries_cancel_is_not_silent():
+    def run(skew):
+        T = np.array([[1, 1], [1, 1 + 1 / skew]])
+        plant = sb.StateSpace(T @ np.diag([-1, -2]) @ np.linalg.inv(T), [0, 0], x0=T[:, 0])
+        return sb.simulate(sb.Diagram(u=sb.Constant(0), x=plant("u")), 3)
+
+    assert run(100)["x[0]"][-1] == pytest.approx(np.exp(-3), abs=1e-9)
+    with pytest.warns(RuntimeWarning, match="nearly cancel"):
+        run(1e5)

@@ -224,7 +224,7 @@ def test_degenerate_runs():
     assert sb.simulate(loop, 1, output_dt=0.3).t.tolist() == [0, 0.3, 0.6, 0.9, 1]
     assert sb.simulate(loop, 1, output_dt=5).t.tolist() == [0, 1]
     assert len(sb.simulate(loop, np.pi, output_dt=np.pi / 7).t) == 8
-    assert sb.simulate(loop, np.e).t[-1] == np.e
+    assert [sb.simulate(loop, end).t[-1] for end in (np.e, 3 * 0.1)] == [np.e, 3 * 0.1]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The flow of y' = A y for a small dense A, as polynomials that are exact to rounding."""
 
 import math
+import warnings
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,6 +37,16 @@ class Level(NamedTuple):
         return Y
 
 
+def _rate(A: Array) -> float:
+    """A bound on the fastest rate that is little affected by the scaling of the states."""
+    if not (largest := float(np.abs(A).max())):
+        return 0.0
+    power = A / largest
+    for _ in range(4):
+        power = power.dot(power)
+    return largest * max(math.sqrt(np.vdot(power, power)) ** (1 / 16), 1e-9)
+
+
 class Exponential:
     """exp(A t), by its Taylor series on a step short enough for the fastest mode.
 
@@ -45,13 +56,8 @@ class Exponential:
 
     def __init__(self, A: Array, states: slice, horizon: float) -> None:
         self._states, n = states, len(A)
-        power = A * A.any(axis=1)  # what never moves is an input, and sets no rate
-        rate = float(np.abs(power).max())
-        if rate:
-            power /= rate
-            for _ in range(4):
-                power = power.dot(power)
-            rate *= max(math.sqrt(np.vdot(power, power)) ** (1 / 16), 1e-9)
+        core = A * A.any(axis=1)  # what never moves is an input, and sets no rate
+        rate = _rate(core)
         mantissa, exponent = math.frexp(min(_REACH / rate, 2 * horizon) if rate else 2 * horizon)
         self.h = math.ldexp(math.floor(16 * mantissa), exponent - 4)  # few bits: times add exactly
         P = np.zeros(((TERMS + 1) * n, n))
@@ -64,6 +70,34 @@ class Exponential:
         rise = (poly.from_powers(TERMS, DEGREE)[1:] @ self._own).reshape(-1, n).T
         self._levels = [Level(self.h, rise, [self.terms[:0:-1].sum(axis=0).T])]
         self._scales = [np.zeros((n, states.stop - states.start))]  # the largest entries so far
+        if np.abs(core).max() > 100 * rate and _rate(np.abs(core)) > 100 * rate:
+            self._warn_if_sensitive(A, horizon)
+
+    def _warn_if_sensitive(self, A: Array, horizon: float) -> None:
+        """Large entries cancel in A. See what that costs, by rounding them another way."""
+        units = 1 + np.arange(1, len(A) + 1) / (len(A) + math.pi)
+        other, step = np.eye(len(A)), A * units / units[:, None] * self.h
+        for j in range(TERMS, 0, -1):
+            other = np.eye(len(A)) + step @ other / j
+        flows, worst, size = (
+            np.array([self.terms.sum(axis=0), other * units[:, None] / units]),
+            0.0,
+            0.0,
+        )
+        for _ in range(min(8, 1 + int(horizon / self.h).bit_length())):
+            worst, size = (
+                max(worst, np.abs(flows[0] - flows[1]).max()),
+                max(size, np.abs(flows).max()),
+            )
+            flows = flows @ flows
+        if not worst <= 1e-8 * size:
+            warnings.warn(
+                "The model's matrix has large entries that nearly cancel, so rounding makes the "
+                f"result uncertain by about {worst / size:.0e} of its size. Choose better "
+                "conditioned states, such as modal or balanced ones.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     def part(self, y: Array, h: float) -> Array:
         """The Chebyshev coefficients of the states over a step of at most the basic length."""

@@ -34,7 +34,7 @@ class Stiff:
         self._fields, self._modes, self._tolerances = fields, modes, tolerances
         self.longest, self.successor = longest, ""
         self._solver: Any = None
-        self._scale = np.ones(0)
+        self._scale: Array = np.ones(0)
         self._h: float | None = None
         self._calm = 0
         self._last: tuple[float, Array] | None = None  # a step, and the third derivative on it

@@ -1,0 +1,59 @@
+"""The person who waits for a run: their progress bar, and their Ctrl-C."""
+
+import signal
+import sys
+import threading
+import time
+from typing import Any, Self
+
+_PATIENCE = 2.0  # seconds before the bar appears
+
+
+class Progress:
+    """Call it between steps. Its bar appears once a run has taken a while, on a terminal only.
+
+    With `careful`, a first Ctrl-C waits for that call, since CasADi garbles an exception that
+    strikes on the way into a callback. A second one does not wait.
+    """
+
+    def __init__(self, t_end: float, careful: bool) -> None:
+        terminal = sys.stderr is not None and sys.stderr.isatty()
+        self._t_end, self._due = t_end, time.monotonic() + _PATIENCE if terminal else None
+        self._bar: Any = None
+        self._interrupted = False
+        self._careful = (
+            careful
+            and threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+
+    def __enter__(self) -> Self:
+        if self._careful:
+            signal.signal(signal.SIGINT, self._note_interrupt)
+        return self
+
+    def _note_interrupt(self, *details: object) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._interrupted = True
+
+    def __call__(self, t: float) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        if self._due is None or time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + 0.1
+        if self._bar is None:
+            from tqdm import tqdm
+
+            form = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g} [{remaining} left]"
+            self._bar = tqdm(total=self._t_end, initial=t, bar_format=form, leave=False)
+        self._bar.update(t - self._bar.n)
+
+    def __exit__(self, kind: type | None, *details: object) -> None:
+        if self._careful:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self._bar is not None:
+            self._bar.close()
+        if self._interrupted and kind is None:
+            raise KeyboardInterrupt
