@@ -63,10 +63,10 @@ def test_verify_finds_a_pole_outside():
     assert (verdict.passed, verdict.margin) == (False, -1)
 
 
-@pytest.mark.filterwarnings("ignore:.*sensitive to rounding")  # true of so large a gain too
 def test_an_infimum_at_infinite_gain_is_warned_of(printed):
-    with pytest.warns(UserWarning, match="unbounded gain"):
+    with pytest.warns(UserWarning, match="unbounded gain|sensitive to rounding") as caught:
         design = RegionalPlacement().design(printed("distillation_column")[0])
+    assert "unbounded gain" in str(caught[0].message)
     assert design.metrics["H2"] == pytest.approx(2.52, rel=0.015)
 
 
