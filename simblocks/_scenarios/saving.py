@@ -1,5 +1,6 @@
 """Writing a diagram as a scenario file."""
 
+import contextlib
 import io
 import os
 from collections.abc import Iterable
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._catalog import describe, placeholders
+from .._catalog import describe, placeholders, rebuild
 from .._diagram import Diagram
 from .._errors import ModelError, nearest
 from .._files import replacing
@@ -72,7 +73,7 @@ def save_scenario(
         )
     beside = Path(path).with_suffix(".data.npz")
     arrays: dict[str, Any] = {}
-    document = {"simblocks": VERSION, **({"title": str(title)} if title else {})}
+    document = {"simblocks": VERSION, **({"title": _text(str(title))} if title else {})}
     document |= _written(plain, arrays, beside.name)
     yaml, text, packed = YAML(pure=True), io.BytesIO(), io.BytesIO()
     yaml.width = 100
@@ -96,6 +97,25 @@ def _on_one_line(value: dict[str, Any] | list[Any]) -> Any:
     return styled
 
 
+def _text(text: str) -> str:
+    """Quoted unless it starts like a name. ruamel.yaml leaves ``:1`` bare, and cannot read that."""
+    from ruamel.yaml.scalarstring import DoubleQuotedScalarString
+
+    return text if text[:1].isalnum() else DoubleQuotedScalarString(text)
+
+
+def _with_numbers(block: dict[str, Any]) -> dict[str, Any]:
+    """A block with ``kp: 2.0`` in place of ``kp: [2.0]``, if that means the same."""
+    single = [k for k, v in block.items() if isinstance(v, np.ndarray) and v.shape == (1,)]
+    if single:
+        short = block | {key: block[key].item() for key in single}
+        with contextlib.suppress(ValueError):
+            again = describe(rebuild(short))
+            if all(np.array_equal(again.get(key), block[key]) for key in single):
+                return short
+    return block
+
+
 def _written(data: Any, arrays: dict[str, Any], file: str) -> Any:
     """Plain data in the words of a scenario. Large arrays move to `arrays`."""
     if isinstance(data, np.ndarray):
@@ -103,6 +123,8 @@ def _written(data: Any, arrays: dict[str, Any], file: str) -> Any:
             arrays[name := f"array{len(arrays) + 1}"] = data
             return _on_one_line({"file": file, "variable": name})
         data = data.tolist()
+    if isinstance(data, str):
+        return _text(data)
     if isinstance(data, complex):
         return f"{data.real!r}{data.imag:+}j"
     if isinstance(data, list):
@@ -113,18 +135,18 @@ def _written(data: Any, arrays: dict[str, Any], file: str) -> Any:
     if "$pairs" in data:
         raise ModelError("A scenario cannot hold a dict whose keys are not names.")
     if "$diagram" in data:
-        return {entry["name"]: _entry(entry, arrays, file) for entry in data["$diagram"]}
+        return {_text(entry["name"]): _entry(entry, arrays, file) for entry in data["$diagram"]}
     written = {
-        TAGS[key[1:]] if key[:1] == "$" else key: _written(entry, arrays, file)
+        TAGS[key[1:]] if key[:1] == "$" else _text(key): _written(entry, arrays, file)
         for key, entry in data.items()
     }
     return _on_one_line(written) if "$check" in data else written
 
 
 def _entry(entry: dict[str, Any], arrays: dict[str, Any], file: str) -> Any:
-    written = dict(_written(entry["block"], arrays, file))
-    if inputs := entry["inputs"]:
+    written = dict(_written(_with_numbers(entry["block"]), arrays, file))
+    if inputs := [_text(name) for name in entry["inputs"]]:
         written["inputs"] = inputs[0] if len(inputs) == 1 else _on_one_line(inputs)
     if entry["unit"]:
-        written["unit"] = entry["unit"]
+        written["unit"] = _text(entry["unit"])
     return written if "diagram" in written else _on_one_line(written)

@@ -216,3 +216,13 @@ def test_the_schema_accepts_the_bundled_scenarios(validator):
 )
 def test_the_schema_refuses_mistakes(validator, part):
     assert not validator.is_valid({"simblocks": 1} | part)
+
+
+@pytest.mark.parametrize("name", [":1", "?1", "-a", "=1+1", "~", "#a", "*a", "_a"])
+def test_names_that_look_like_yaml_are_saved_as_text(tmp_path, name):
+    loop = sb.Diagram({name: sb.Integrator(2)(name, unit=name)})
+    check = sb.checks.Within(name, upper=9)
+    sb.save_scenario(tmp_path / "a.yaml", loop, 1, checks=[check], title=name, record=[name])
+    assert "x0: 2.0" in (tmp_path / "a.yaml").read_text()
+    run = sb.load_scenario(tmp_path / "a.yaml").run()
+    assert run.title == name and run[name][-1] == pytest.approx(2 * np.e)
