@@ -2,14 +2,21 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ._errors import ModelError
+
+_STALE = 10  # seconds; a younger draft may be about to be locked, or renamed
+_MOST_NEIGHBOURS = 2000  # files looked at, so that writing into a huge folder stays quick
 
 
 def cannot_write(path: Path, error: OSError) -> ModelError:
@@ -17,6 +24,43 @@ def cannot_write(path: Path, error: OSError) -> ModelError:
     kept = " The earlier file of that name is unchanged." if os.path.isfile(path) else ""
     cause = os.strerror(error.errno) if error.errno else str(error)
     return ModelError(f"Cannot write {path}: {cause}.{kept}")
+
+
+def lock(file: Any) -> bool | None:
+    """Claim an open file until it is closed or the process ends.
+
+    Returns False if another has claimed it, and None if its file system has no locks.
+    """
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(0)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        return None
+    return True
+
+
+def _remove_leftovers(folder: Path, stem: str) -> None:
+    """Remove the drafts of one file that killed processes left behind."""
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        for entry in islice(entries, _MOST_NEIGHBOURS):
+            name = entry.name
+            if name.startswith(stem) and re.fullmatch(r"\.[0-9a-f]{8}\.tmp", name[len(stem) :]):
+                with contextlib.suppress(OSError):
+                    ordinary = entry.is_file(follow_symlinks=False)
+                    if ordinary and time.time() - entry.stat().st_mtime > _STALE:
+                        with open(entry, "r+b") as file:
+                            abandoned = lock(file)
+                        if abandoned:
+                            os.unlink(entry)
 
 
 class Draft:
@@ -43,11 +87,13 @@ class Draft:
             pass
         except OSError as error:
             raise cannot_write(self.path, error) from None
-        self._temporary = self.path.with_name(f"{self.path.name[:50]}.{os.urandom(4).hex()}.tmp")
+        _remove_leftovers(self.path.parent, stem := self.path.name[:50])
+        self._temporary = self.path.with_name(f"{stem}.{os.urandom(4).hex()}.tmp")
         try:
             self._file = open(self._temporary, "x+b", buffering=0)  # noqa: SIM115
         except OSError as error:
             raise cannot_write(self.path, error) from None
+        lock(self._file)
         self._position = self._size = 0
         self._error: OSError | None = None
         self._refused: list[tuple[int, bytes]] = []

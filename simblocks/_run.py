@@ -4,7 +4,6 @@ import os
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from ._compiler.flatten import split_selection
 from ._errors import ModelError, nearest
 from ._spec import Array, convert, limits
-from ._tables import VERDICT_HEADER, html_table, printable, verdict_rows, verdict_table
+from ._tables import VERDICT_HEADER, counted, html_summary, printable, verdict_rows, verdict_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -164,11 +163,7 @@ class Run:
             raise ModelError("plot: a domain is drawn in the phase plane, so give phase=True.")
         else:
             figure = _plots.time_plot(runs, signals, start, end, window=window)
-        if path is not None:
-            _plots.save(figure, path)
-        elif show:
-            _plots.show()
-        return figure
+        return _plots.deliver(figure, path, show)
 
     def __repr__(self) -> str:
         return f"<Run: {self._extent()}; {self._outcome()}>"
@@ -183,17 +178,12 @@ class Run:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        title = f"<strong>{escape(printable(self.title))}</strong><br>" if self.title else ""
-        rows = verdict_rows(self.verdicts)
-        verdicts = html_table(VERDICT_HEADER, rows) if rows else ""
-        facts = "<br>".join(map(escape, self._facts()))
-        # The classes keep MathJax from reading dollar signs in users' text.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{title}{facts}</p>{verdicts}</div>'
+        return html_summary(self.title, self._facts(), VERDICT_HEADER, verdict_rows(self.verdicts))
 
     def _facts(self) -> list[str]:
         more = f" and {len(self._values) - 12} more" if len(self._values) > 12 else ""
         lines = [
-            f"{self._extent()}; {_counted(len(self.events), 'event')}; method {self.method}",
+            f"{self._extent()}; {counted(len(self.events), 'event')}; method {self.method}",
             f"Signals: {', '.join(self.signals[:12]) or 'none'}{more}",
             *(f"Called back, so slow: {name} ({why})" for name, why in self.slow_blocks.items()),
             self._outcome(),
@@ -203,7 +193,7 @@ class Run:
     def _extent(self) -> str:
         count = len(self._time)
         span = f" from t = {self._time[0]:.6g} to {self._time[count - 1]:.6g}" if count else ""
-        return f"{_counted(len(self._values), 'signal')}, {_counted(count, 'sample')}{span}"
+        return f"{counted(len(self._values), 'signal')}, {counted(count, 'sample')}{span}"
 
     def _outcome(self) -> str:
         """The result in a few words."""
@@ -211,8 +201,8 @@ class Run:
         if not self.complete:
             return "INCOMPLETE: the run was cut short"
         if failed:
-            return f"FAILED: {failed} of {_counted(count, 'check')}"
-        return f"Passed: {count} of {_counted(count, 'check')}" if count else "No checks"
+            return f"FAILED: {failed} of {counted(count, 'check')}"
+        return f"Passed: {count} of {counted(count, 'check')}" if count else "No checks"
 
     def _select(self, signal: str) -> tuple[str, list[int]]:
         """The recorded signal and the entries that a selection such as ``"x[1:3]"`` names."""
@@ -268,10 +258,6 @@ def _instant(value: Any) -> float:
     if (array := limits(value)).size != 1:
         raise ValueError(f"must be one number, but is {value!r:.60}")
     return float(array[0])
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class _Rows:

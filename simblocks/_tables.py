@@ -17,6 +17,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, as in ``1 run`` and ``1,200 runs``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def _cells(
     header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6
 ) -> tuple[list[list[str]], list[bool]]:
@@ -56,6 +61,17 @@ def html_table(
     top = f"<thead>{line('th', head)}</thead>" if any(head) else ""
     lines = (line("td", row, kind) for row, kind in zip_longest(body, classes, fillvalue=""))
     return f"<table>{top}<tbody>{''.join(lines)}</tbody></table>"
+
+
+def html_summary(
+    title: str, facts: Sequence[str], header: Sequence[str], rows: Sequence[Sequence[Any]]
+) -> str:
+    """A title, some lines and a table, for a notebook."""
+    lines = [f"<strong>{escape(printable(title))}</strong>"] if title else []
+    body = f"<p>{'<br>'.join([*lines, *map(escape, facts)])}</p>"
+    body += html_table(header, rows) if rows else ""
+    # The classes keep MathJax from reading dollar signs in users' text.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def verdict_rows(verdicts: Iterable["Verdict"]) -> list[tuple[Any, ...]]:

@@ -32,7 +32,7 @@ COMMANDS = {
     "export": "write a log's signals as CSV, NPZ or MAT",
     "report": "write a log as one HTML page",
 }
-_READ_SWEEPS = ("show", "plot", "report", "replay")
+_READ_SWEEPS = ("show", "plot", "report", "replay", "export")
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -1,4 +1,4 @@
-"""Draw the block diagram of a scenario or of a log, as SVG, PNG or PDF."""
+"""Draw the block diagram of a scenario, a log or a sweep, as SVG, PNG or PDF."""
 
 import argparse
 from pathlib import Path
@@ -10,7 +10,7 @@ from .scenario_options import add_set_option, load, refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a scenario or a log")
+    parser.add_argument("file", metavar="FILE", help="a scenario, a log or a sweep")
     parser.add_argument(
         "-o", "--output", metavar="PICTURE", help="a .svg, .png or .pdf file; by default NAME.svg"
     )
@@ -35,10 +35,13 @@ def run(options: argparse.Namespace) -> int:
     else:
         from .._diagram import Diagram
         from .._logs import load as load_log
+        from .._sweeps.storage import is_sweep, load_sweep
 
-        diagram = load_log(options.file)._diagram or Diagram()
+        path = options.file
+        logged = load_sweep(path)._outline if is_sweep(path) else load_log(path)
+        diagram = logged._diagram or Diagram()
     if not diagram:
         raise ModelError(f"{options.file} holds no diagram.")
     diagram.draw(output, expand=options.expand)
-    print(printable(output))
+    print(printable(f"Wrote {output}."))
     return PASSED

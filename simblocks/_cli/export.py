@@ -1,5 +1,7 @@
 """Write a log's signals as CSV, NPZ or MAT, with every digit.
 
+Of a sweep, it writes a CSV table of each run's parameters, status and margins.
+
 examples:
   simblocks export pi.h5 -o pi.csv
   simblocks export pi.h5 -o part.mat -s y u --from 1 --to 2

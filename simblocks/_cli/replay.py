@@ -59,11 +59,6 @@ def _repeat(logged: "Run", name: str, log: str | Path) -> "Run":
     if logged._obstacle or logged._diagram is None:
         raise ModelError(f"{name} cannot be replayed. {logged._obstacle or 'It holds no diagram.'}")
     settings = dict(logged.settings)
-    if settings.pop("driven", False):
-        raise ModelError(
-            f"{name} cannot be replayed: a program stepped it through a Simulator, and gave it "
-            "inputs that are not part of the diagram."
-        )
     if "t_end" not in settings or set(settings) - set(settings_keys()):
         raise ModelError(f"{name} cannot be replayed: its settings are not those of simulate.")
     try:
@@ -119,4 +114,7 @@ def _print(logged: "Run", again: "Run", comparison: "Comparison") -> None:
         f"The replay {'agrees with' if comparison.passed else 'DIFFERS from'} the log."
     )
     if differing and not comparison.passed:
-        print("Another machine or version may round differently: allow for it with --rtol 1e-8.")
+        print(
+            "Rounding differs on another machine or version, and in a run that a Simulator "
+            "stepped: allow for it with --rtol 1e-8."
+        )

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ModelError
+from .._readers.cases import read_cases
 from .._tables import printable
 from . import sweep_values
 from .exits import CHECK_FAILED, PASSED, RUN_FAILED, complain
@@ -83,7 +84,7 @@ def run(options: argparse.Namespace) -> int:
         raise ModelError("Give --list or --cases, not both.")
     given: dict[str, Any] = {
         "grid": sweep_values.assigned("--grid", options.grid, sweep_values.values),
-        "cases": sweep_values.table(options.cases) if options.cases else cases or None,
+        "cases": read_cases(options.cases) if options.cases else cases or None,
         "random": sweep_values.assigned("--random", options.random, sweep_values.law),
     }
     for name in (name for part in given.values() for name in part or ()):

@@ -1,4 +1,4 @@
-"""What ``show``, ``plot``, ``report`` and ``replay`` do when their file is a sweep."""
+"""What the commands on logs do when their file is a sweep."""
 
 import argparse
 from collections.abc import Callable
@@ -10,9 +10,10 @@ from .._files import replacing
 from .._reports import sweep as reports
 from .._spec import convert, non_negative
 from .._sweeps import Sweep, load_sweep
+from .._sweeps.export import export_runs
 from .._sweeps.result import gist
 from .._sweeps.storage import is_sweep
-from .._tables import printable, table, verdict_table
+from .._tables import counted, printable, table, verdict_table
 from .exits import CHECK_FAILED, PASSED, complain
 from .output import print_json
 from .scenario_options import load, refuse_overwriting
@@ -127,6 +128,22 @@ def _report(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
     return PASSED
 
 
+def _export(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
+    output = options.output or Path(path).with_suffix(".csv")
+    refuse_overwriting([path], output)
+    if options.signals or Path(output).suffix.lower() != ".csv":
+        raise ModelError(
+            f"{path} is a sweep, which is exported as a .csv table of its runs, without signals. "
+            f"For those, pull a run out with: simblocks replay {path} --run N -o run.h5"
+        )
+    export_runs(sweep, output, options.decimal_comma)
+    if options.json:
+        print_json({"output": output, "runs": len(sweep)})
+    else:
+        print(printable(f"Wrote {counted(len(sweep), 'run')} to {output}."))
+    return PASSED
+
+
 def _replay(sweep: Sweep, path: str, options: argparse.Namespace) -> int:
     refuse_overwriting([path], options.output)
     atol, rtol = (convert("replay", k, vars(options)[k], non_negative) for k in ("atol", "rtol"))
@@ -155,4 +172,5 @@ _COMMANDS: dict[str, Callable[[Sweep, str, argparse.Namespace], int]] = {
     "plot": _plot,
     "report": _report,
     "replay": _replay,
+    "export": _export,
 }

@@ -1,7 +1,5 @@
-"""The values of a sweep, as they are written on the command line and in a table of cases."""
+"""The values of a sweep, as they are written on the command line."""
 
-import csv
-import io
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,9 +8,7 @@ import numpy as np
 
 from .._errors import ModelError
 from .._readers import limits
-from .._readers.cells import to_number
-from .._readers.notation import is_word, parse_value
-from .._readers.text import decode, read_bytes
+from .._readers.cases import to_value
 from .._spec import convert, count, matrix
 
 _SPACINGS: dict[str, Any] = {"linspace": np.linspace, "geomspace": np.geomspace}
@@ -49,19 +45,13 @@ def _split(text: str) -> list[str]:
     return [part.strip() for part in parts]
 
 
-def _value(text: str) -> Any:
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    return text if is_word(text, {}) else parse_value(text, {})
-
-
 def values(text: str) -> Any:
     """The list that VALUES stands for."""
     if (call := _CALL.fullmatch(text)) and call[1] in _SPACINGS:
         if len(parts := _split(call[2])) != 3:
             raise ModelError(f"write {call[1]}(FIRST, LAST, COUNT), not {text!r:.60}.")
-        first, last = (convert(call[1], "an end", _value(part), matrix) for part in parts[:2])
-        number = convert(call[1], "COUNT", _value(parts[2]), count)
+        first, last = (convert(call[1], "an end", to_value(part), matrix) for part in parts[:2])
+        number = convert(call[1], "COUNT", to_value(parts[2]), count)
         if not 0 < number * first.size <= limits.SAMPLES:
             raise ModelError(f"COUNT must lie between 1 and {limits.SAMPLES:,}, but is {number}.")
         if call[1] == "geomspace" and (first * last <= 0).any():
@@ -69,7 +59,7 @@ def values(text: str) -> Any:
         return _SPACINGS[call[1]](first, last, number)
     if ":" in text or ".." in text:
         raise ModelError(f"write a range as linspace(FIRST, LAST, COUNT), not as {text!r:.60}.")
-    found = [_value(part) for part in _split(text)]
+    found = [to_value(part) for part in _split(text)]
     return found[0] if len(found) == 1 and np.ndim(found[0]) else found  # [1, 2] is a list too
 
 
@@ -80,30 +70,4 @@ def law(text: str) -> tuple[Any, ...]:
             "write uniform(LOW, HIGH), loguniform(LOW, HIGH) or normal(MEAN, DEVIATION), "
             f"not {text!r:.60}."
         )
-    return call[1], *map(_value, parts)
-
-
-def table(path: str) -> dict[str, list[Any]]:
-    """The columns of a CSV file, under the names in its first row."""
-    text = decode(read_bytes(path, limits.DATA_BYTES), path)
-    header = text.lstrip().partition("\n")[0]
-    delimiter = next((mark for mark in "\t;" if mark in header), ",")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
-    except csv.Error as error:
-        raise ModelError(f"{path}, line {reader.line_num}: {error}.") from None
-    names = [name.strip() for name in rows[0][1]] if rows else []
-    if len(rows) < 2 or len(set(names)) < len(names) or not all(names):
-        raise ModelError(f"{path} needs a row of different names, and then a row for each run.")
-    columns: dict[str, list[Any]] = {name: [] for name in names}
-    for line, row in rows[1:]:
-        if len(row) != len(names) or not all(cell.strip() for cell in row):
-            raise ModelError(f"{path}, line {line} needs a value for each of {len(names)} names.")
-        for name, cell in zip(names, map(str.strip, row), strict=True):
-            try:
-                comma = to_number(cell, ",") if delimiter != "," and "," in cell else None
-                columns[name].append(_value(cell) if comma is None else comma)
-            except ValueError as error:
-                raise ModelError(f"{path}, line {line}, {name}: {error}") from None
-    return columns
+    return call[1], *map(to_value, parts)

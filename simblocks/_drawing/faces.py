@@ -137,7 +137,7 @@ def face_of(
     if block is None or (kind(block) == "Input" and not ports):
         return Face()
     real = not hasattr(block, "stands_for")
-    if kind(block) == "Gain" and real and height <= 20:
+    if kind(block) == "Gain" and real and getattr(block, "dt", None) is None and height <= 20:
         return _triangle(block, backward)
     if kind(block) in _ICONS:
         content = _icon(kind(block))

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import ModelError
-from .._reading import Interpolation, batches
 from .._run import Run
+from .._samples import Interpolation, batches
 from .._spec import Array, convert, non_negative
 
 

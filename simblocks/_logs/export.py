@@ -15,8 +15,8 @@ import numpy as np
 
 from .._errors import ModelError
 from .._files import replacing
-from .._reading import batches
 from .._run import Run
+from .._samples import batches
 from .._spec import Array
 from .._tables import printable
 
@@ -72,14 +72,17 @@ def inert(text: str) -> str:
     return re.sub(r'(^|[;,])([\s"]*[=+\-@＝＋－＠])', r"\1'\2", printable(text))
 
 
-def _write_csv(file: Any, variables: list[_Variable], count: int, decimal_comma: bool) -> None:
-    header = [
-        inert(f"{label} ({v.unit})" if v.unit else label) for v in variables for label in v.labels
-    ]
-    delimiter, line = ";" if decimal_comma else ",", io.StringIO()
-    csv.writer(line, delimiter=delimiter, lineterminator="\n").writerow(header)
+def write_header(file: Any, names: Sequence[str], delimiter: str) -> None:
+    """Begin a CSV file."""
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter, lineterminator="\n").writerow(map(inert, names))
     # Without a byte order mark, Excel reads UTF-8 as the local code page.
     file.write(line.getvalue().encode("ascii" if line.getvalue().isascii() else "utf-8-sig"))
+
+
+def _write_csv(file: Any, variables: list[_Variable], count: int, decimal_comma: bool) -> None:
+    header = [f"{label} ({v.unit})" if v.unit else label for v in variables for label in v.labels]
+    write_header(file, header, delimiter := ";" if decimal_comma else ",")
     for rows in _with_progress(list(batches(slice(0, count), len(header)))):
         block = np.hstack([variable.read(rows) for variable in variables])
         for part in np.array_split(block, 1 + block.size // 2**16):

@@ -45,7 +45,7 @@ def load(path: str | os.PathLike[str]) -> Run:
         designs = hdf.member(file, "designs")
         records = [hdf.member(designs, link) for link in designs]
         verdicts = hdf.get_table(hdf.member(file, "verdicts"))
-        diagram, checks, obstacle = _model(model := hdf.get_document(hdf.member(file, "model")))
+        diagram, checks, obstacle = to_model(model := hdf.get_document(hdf.member(file, "model")))
         if provenance["settings"].get("driven"):
             obstacle = obstacle or "A caller set its inputs step by step, through a Simulator."
         kept = {hdf.decode(r.attrs["name"]): hdf.get_document(r) for r in records}
@@ -57,7 +57,7 @@ def load(path: str | os.PathLike[str]) -> Run:
             _values={name: Stored(source, f"signals/{name}", length) for name in info},
             _info=info,
             events=hdf.get_table(hdf.member(file, "events"))[["time", "block", "kind", "entry"]],
-            verdicts=tuple(map(_verdict, verdicts)),
+            verdicts=tuple(map(to_verdict, verdicts)),
             method=hdf.decode(file.attrs["method"]),
             slow_blocks=dict(provenance.pop("slow_blocks")),
             complete=bool(file.attrs["complete"]),
@@ -75,7 +75,8 @@ def load(path: str | os.PathLike[str]) -> Run:
         )
 
 
-def _verdict(row: Any) -> Verdict:
+def to_verdict(row: Any) -> Verdict:
+    """A row of the table of verdicts."""
     names = [field.name for field in dataclasses.fields(Verdict) if field.name in row.dtype.names]
     given: dict[str, Any] = {
         name: row[name].item() if row[name] == row[name] else math.nan for name in names
@@ -114,7 +115,7 @@ class Absent(Block):
         raise ModelError(f"A log holds no code, so its {self.stands_for} block cannot be run.")
 
 
-def _model(data: Mapping[str, Any]) -> tuple[Diagram | None, tuple[Check, ...], str]:
+def to_model(data: Mapping[str, Any]) -> tuple[Diagram | None, tuple[Check, ...], str]:
     """The diagram, the checks, and what keeps them from being exactly those of the run."""
     from .._catalog import rebuild
 

@@ -7,7 +7,7 @@ import platform
 import sys
 import warnings
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -58,7 +58,7 @@ class LogWriter:
         self._draft = Draft(path)
         with uninterrupted():
             self._file = hdf.create(self._draft)
-            self.discard = weakref.finalize(self, _abandon, self._file, self._draft)
+            self.discard = weakref.finalize(self, abandon, self._file, self._draft)
 
     def append(self, t: Array, values: Mapping[str, Array]) -> None:
         """Add samples: `values` holds an array of shape (k,) or (k, width) for each signal."""
@@ -161,13 +161,29 @@ class LogWriter:
         time, *signals = (dataset for dataset, _ in self._datasets)
         hdf.attach_scale(time, "time", signals)
         for dataset, info in zip(signals, self._info.values(), strict=True):
-            if info.unit:
-                hdf.put_attribute(dataset, "unit", info.unit)
-            if info.held:
-                hdf.put_attribute(dataset, "held", np.uint8(1))
+            label(dataset, info)
 
 
-def _abandon(file: Any, draft: Draft) -> None:
+def label(dataset: Any, info: "SignalInfo") -> None:
+    """Give a signal's dataset its attributes."""
+    from . import hdf
+
+    if info.unit:
+        hdf.put_attribute(dataset, "unit", info.unit)
+    if info.held:
+        hdf.put_attribute(dataset, "held", np.uint8(1))
+
+
+def verdict_columns(verdicts: Sequence[Verdict]) -> dict[str, Array]:
+    """Verdicts as the columns of a table."""
+    return {
+        field.name: np.array([getattr(verdict, field.name) for verdict in verdicts], field.type)
+        for field in dataclasses.fields(Verdict)
+    }
+
+
+def abandon(file: Any, draft: Draft) -> None:
+    """Close an HDF5 file, and remove it unless it was committed."""
     try:
         with uninterrupted():
             file.close()
@@ -203,11 +219,7 @@ def _write_record(root: Any, run: Run) -> None:
     for name, value in attributes.items():
         hdf.put_attribute(root, name, value)
     hdf.put_table(root, "events", {key: run.events[key] for key in run.events.dtype.names or ()})
-    verdicts = {
-        field.name: np.array([getattr(v, field.name) for v in run.verdicts], field.type)
-        for field in dataclasses.fields(Verdict)
-    }
-    hdf.put_table(root, "verdicts", verdicts)
+    hdf.put_table(root, "verdicts", verdict_columns(run.verdicts))
     designs = hdf.put_group(root, "designs")
     taken = {"", "."}
     for name, record in run.designs.items():
@@ -223,16 +235,17 @@ def _write_record(root: Any, run: Run) -> None:
     hdf.put_document(root, "model", model, inline=16)
     if run._scenario is not None:
         hdf.put_document(root, "scenario", run._scenario)
-    hdf.put_document(root, "provenance", _provenance(run, blocks), inline=16)
+    hdf.put_document(root, "provenance", provenance(run, blocks), inline=16)
 
 
-def _provenance(run: Run, blocks: Mapping[str, Any]) -> dict[str, Any]:
+def provenance(run: Run, blocks: Mapping[str, Any]) -> dict[str, Any]:
+    """When, where and with what a run was made."""
     libraries = ("numpy", "scipy", "h5py", "casadi", "cvxpy")
     loaded = {name: getattr(sys.modules.get(name), "__version__", None) for name in libraries}
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "platform": f"{sys.platform} {platform.machine()}",
-        "versions": {**_versions(), **{name: found for name, found in loaded.items() if found}},
+        "versions": {**versions(), **{name: found for name, found in loaded.items() if found}},
         "settings": run.settings,
         "seeds": {name: block.seed for name, block in blocks.items() if hasattr(block, "seed")},
         "slow_blocks": run.slow_blocks,
@@ -240,7 +253,8 @@ def _provenance(run: Run, blocks: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
+    """The versions of simblocks and of Python."""
     from importlib.metadata import PackageNotFoundError, version
 
     try:

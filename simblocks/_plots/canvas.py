@@ -157,9 +157,13 @@ def has_window() -> bool:
     )
 
 
-def show() -> None:
-    """Open the windows of pyplot's figures. A notebook shows them by itself."""
-    from matplotlib import pyplot
+def deliver(figure: Figure, path: str | os.PathLike[str] | None, show: bool) -> Figure:
+    """Save a figure, or else open its window if asked to. A notebook shows it by itself."""
+    if path is not None:
+        save(figure, path)
+    elif show:
+        from matplotlib import pyplot
 
-    if has_window() and not pyplot.isinteractive():
-        pyplot.show()
+        if has_window() and not pyplot.isinteractive():
+            pyplot.show()
+    return figure

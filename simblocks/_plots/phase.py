@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from .. import checks
 from .._diagram import leaves
 from .._errors import ModelError
-from .._reading import batches, ranges
+from .._samples import batches, ranges
 from .._spec import Array, convert, limits, matrix
 from .canvas import COLOURS, CROSS, GREY, LIMIT, dress, entitle, heading, legend, new_figure
 from .marks import Entry, Marks

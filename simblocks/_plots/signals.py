@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from .. import checks
 from .._diagram import Subsystem
 from .._errors import ModelError
-from .._reading import BINS, thinned
+from .._samples import BINS, thinned
 from .._spec import Array
 from .canvas import COLOURS, CROSS, GREY, LIMIT, RED, dress, entitle, heading, legend, new_figure
 from .marks import Entry, Limit, Marks, merged

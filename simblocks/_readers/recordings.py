@@ -21,9 +21,10 @@ from .cells import (
     to_number,
     to_seconds,
 )
-from .tables import Table, read_table
+from .tables import Table, decimal_mark, read_table
 from .text import decode, read_bytes
 
+_NAME_THE_MARK = "Say which mark is decimal: decimal: ',' or '.'."
 _COUNTER = re.compile(r"#|no\.?|nr\.?|index|idx|row|samples?|unnamed: 0", re.IGNORECASE)
 
 
@@ -114,7 +115,7 @@ def read_recording(path: str | os.PathLike[str], layout: Layout) -> tuple[Array,
     chosen = _value_columns(table, layout.columns, clock)
     stamped = clock is not None and is_stamp(table.columns[clock][0])
     read = chosen if clock is None or stamped else [clock, *chosen]
-    decimal = layout.decimal or _decimal_mark(table, read)
+    decimal = layout.decimal or decimal_mark(table, read, _NAME_THE_MARK)
     values = np.column_stack([_numbers(table, k, decimal) for k in chosen])
     if clock is None:
         times = np.arange(len(values)) * (layout.dt or 0.0)
@@ -201,27 +202,6 @@ def _value_columns(table: Table, wanted: Sequence[str] | None, clock: int | None
         if meant and not any(map(is_reading, cells)):
             table.doubts.append(f"{table.file}: column {k + 1} holds no numbers, and is left out.")
     return found
-
-
-def _decimal_mark(table: Table, read: list[int]) -> str:
-    """The mark that the cells prove. ``1,234`` alone proves nothing."""
-    marked = [k for k in read if "," in "".join(table.columns[k])]
-    if not marked and table.delimiter != ";":
-        return "."
-    doubtful = None
-    for k in [*read, *range(len(table.columns))]:
-        for row, cell in enumerate(table.columns[k]):
-            if "," in cell or "." in cell:
-                point, comma = to_number(cell, "."), to_number(cell, ",")
-                if (point is None) != (comma is None):
-                    return "," if point is None else "."
-                if point != comma and k in read and doubtful is None:
-                    doubtful = row, k, f"{cell.strip()} may be {point:g} or {comma:g}."
-    if doubtful:
-        table.refuse(
-            *doubtful[:2], f"{doubtful[2]} Say which mark is decimal: decimal: ',' or '.'."
-        )
-    return "."
 
 
 def _numbers(table: Table, k: int, decimal: str) -> Array:

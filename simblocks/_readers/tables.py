@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NoReturn
 
 from .._errors import ModelError
-from .cells import is_reading, is_time_name, name_and_unit, seconds_in
+from .cells import is_reading, is_time_name, name_and_unit, seconds_in, to_number
 
 Row = tuple[int, Sequence[str]]
 """A line's number and its cells."""
@@ -35,7 +35,7 @@ class Table:
         )
 
 
-def _rows(lines: list[str], delimiter: str, file: str, first: int = 0) -> Iterator[Row]:
+def rows_of(lines: list[str], delimiter: str, file: str, first: int = 0) -> Iterator[Row]:
     """The rows that are not empty, without the empty cells at their ends."""
     for number, line in enumerate(islice(lines, first, None), first + 1):
         if not line:
@@ -68,7 +68,7 @@ def _delimiter(probe: list[str], file: str, least: int) -> str:
     """The delimiter that gives the most rows of numbers. In a tie, the one no number contains."""
 
     def score(delimiter: str) -> int:
-        rows = _rows(probe, delimiter, file)
+        rows = rows_of(probe, delimiter, file)
         return sum(len(cells) > 1 and len(_readings(cells)) >= least for _, cells in rows)
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|, "}
@@ -122,8 +122,10 @@ def _joined(lines: list[str]) -> list[str]:
     return lines
 
 
-def read_table(text: str, file: str, delimiter: str | None, skip: int, least: int) -> Table:
-    """The table in `text`, whose rows have at least `least` numbers each."""
+def lines_of(
+    text: str, delimiter: str | None = None, skip: int = 0
+) -> tuple[list[str], dict[int, str], str | None, int]:
+    """The lines without comments, the comments, and `delimiter` and `skip` after a ``sep=``."""
     lines = _joined(text.split("\n")) if '"' in text else text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[;,\t]*', lines[0].strip(" ")):
         delimiter, skip = delimiter or declared[1], max(skip, 1)
@@ -134,10 +136,16 @@ def read_table(text: str, file: str, delimiter: str | None, skip: int, least: in
     remarks = {k: lines[k].lstrip("#% ") for k in comments}
     for k in comments:
         lines[k] = ""
+    return lines, remarks, delimiter, skip
+
+
+def read_table(text: str, file: str, delimiter: str | None, skip: int, least: int) -> Table:
+    """The table in `text`, whose rows have at least `least` numbers each."""
+    lines, remarks, delimiter, skip = lines_of(text, delimiter, skip)
     filled = (line for line in reversed(lines[skip:]) if line.strip(' \t,;|"'))
     probe = [line[:100_000] for line in islice(filled, _PROBE)]
     delimiter = delimiter or _delimiter(probe, file, least)
-    patterns = [_readings(cells) for _, cells in _rows(probe, delimiter, file)]
+    patterns = [_readings(cells) for _, cells in rows_of(probe, delimiter, file)]
     patterns = [pattern for pattern in patterns if len(pattern) >= least]
     if not patterns:
         raise ModelError(
@@ -147,7 +155,7 @@ def read_table(text: str, file: str, delimiter: str | None, skip: int, least: in
     last_rows = patterns[:10]
     numeric = max(last_rows, key=lambda pattern: (last_rows.count(pattern), len(pattern)))
 
-    rows = _rows(lines, delimiter, file, skip)
+    rows = rows_of(lines, delimiter, file, skip)
     above: list[Row] = []
     for row in rows:
         found = _readings(row[1])
@@ -157,7 +165,7 @@ def read_table(text: str, file: str, delimiter: str | None, skip: int, least: in
     body = [row, *rows]
     if not above:  # NumPy writes the header as a comment
         last = max((k for k in remarks if k < row[0]), default=None)
-        remark = [] if last is None else list(_rows([remarks[last]], delimiter, file))
+        remark = [] if last is None else list(rows_of([remarks[last]], delimiter, file))
         above = [((last or 0) + 1, cells) for _, cells in remark if len(cells) == len(row[1])]
     if delimiter == " ":  # names may hold single spaces, if wider gaps separate them
         gapped = [
@@ -202,3 +210,22 @@ def _is_footer(cells: Sequence[str], first: int) -> bool:
         and not lead.startswith("#")
         and not any(map(is_reading, cells[first : first + 1]))
     )
+
+
+def decimal_mark(table: Table, read: list[int], remedy: str) -> str:
+    """The mark that the cells prove. ``1,234`` alone proves nothing."""
+    marked = [k for k in read if "," in "".join(table.columns[k])]
+    if not marked and table.delimiter != ";":
+        return "."
+    doubtful = None
+    for k in [*read, *range(len(table.columns))]:
+        for row, cell in enumerate(table.columns[k]):
+            if "," in cell or "." in cell:
+                point, comma = to_number(cell, "."), to_number(cell, ",")
+                if (point is None) != (comma is None):
+                    return "," if point is None else "."
+                if point != comma and k in read and doubtful is None:
+                    doubtful = row, k, f"{cell.strip()} may be {point:g} or {comma:g}."
+    if doubtful:
+        table.refuse(*doubtful[:2], f"{doubtful[2]} {remedy}")
+    return "."

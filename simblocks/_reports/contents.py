@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError
-from .._reading import Interpolation, ranges
 from .._run import Run
+from .._samples import Interpolation, ranges
 
 Rows = list[tuple[Any, ...]]
 SIGNAL_HEADER = ("signal", "min", "max", "final", "unit", "kind")

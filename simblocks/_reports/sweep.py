@@ -86,7 +86,7 @@ def report(sweep: Sweep, signals: Sequence[str] = (), over: Sequence[str] = ()) 
         verdicts += f'<div class="scroll facts">{html_table(CHECK_HEADER, rows, marks)}</div>'
     if sweep.worst is not None:
         verdicts += _note(f"The worst is run {sweep.worst}, with {sweep._told(sweep.worst)}.")
-    verdicts += "".join(map(_note, sweep._warnings()))
+    verdicts += "".join(map(_note, sweep._unjudged() + sweep._warnings()))
 
     entries = views.chosen(sweep, list(over)) if over else views.varying(sweep)
     maps = rates = ""

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from .plan import Plan
-from .results import NOT_RUN, Results
 from .runner import Task
 from .space import Order, Space
+from .tally import NOT_RUN, Results
 from .workers import Died, Here
 
 
@@ -17,7 +17,8 @@ def dispatch(
     """The results for the positions in `todo`, as they come.
 
     The size of a task follows the speed of the runs. It is made of whole batches, and so has no
-    effect on the results. A batch under which a worker dies twice is recorded as failed.
+    effect on the results. A batch under which a worker dies twice is recorded as failed. Its
+    second try runs alone, because Dask also blames a death on the tasks that were only queued.
     """
     waiting = deque(todo)
     suspects: deque[tuple[range, int]] = deque()  # single batches, with the deaths they have seen
@@ -25,6 +26,8 @@ def dispatch(
     batches = 1
     while waiting or suspects or active:
         while (waiting or suspects) and len(active) < workers.capacity():
+            if active and (any(d for _, d in active.values()) or (suspects and suspects[0][1])):
+                break
             if suspects:
                 span, deaths = suspects.popleft()
             else:

@@ -10,15 +10,15 @@ from typing import Any
 
 from .._errors import ModelError
 from .._files import Draft
-from .._logs.writer import _versions
+from .._logs.writer import versions
 from .._spec import convert, count
 from ..checks import Check
 from .plan import Plan, make_plan
 from .result import Sweep
-from .results import PASSED, Results
 from .space import Order, Space
 from .storage import gather, write
 from .study import Study
+from .tally import PASSED, Results
 
 _MOST_IN_MEMORY = 3 * 10**8
 
@@ -173,7 +173,7 @@ def _identity(plan: Plan, space: Space) -> dict[str, str]:
         "its values": space.axes,
         "its checks": study.checks,
         "its settings": [study.settings, plan.record],
-        "the version of simblocks": _versions()["simblocks"],
+        "the version of simblocks": versions()["simblocks"],
     }
     identity = {words: fingerprint(part) for words, part in parts.items()}
     return identity | {"its batches": fingerprint([plan.batch, plan.compares, plan.layout.signals])}

@@ -27,8 +27,8 @@ from .._plots.canvas import (
 from .._plots.marks import Marks
 from .._spec import Array
 from . import views
-from .results import BROKE, FAILED, NOT_RUN, PASSED
 from .study import is_argument
+from .tally import BROKE, FAILED, NOT_RUN, PASSED
 
 if TYPE_CHECKING:
     from .result import Sweep
@@ -207,7 +207,7 @@ def _envelope(
 ) -> None:
     t, info, keys = sweep.t, sweep._info[name], {}
     label = sweep._outline._labels(name, [entry])[0]
-    dress(axes, "time", f"{label} ({info.unit})" if info.unit else label)
+    dress(axes, "time (s)", f"{label} ({info.unit})" if info.unit else label)
     bands = [("all runs", found[:2], _KINDS[FAILED][1]), ("runs that passed", found[2:], "#7fb8d8")]
     for words, sides, colour in [("all runs", *bands[1][1:])] if sweep.passed else bands:
         if np.isfinite(sides[0]).any():

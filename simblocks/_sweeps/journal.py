@@ -9,7 +9,6 @@ import dataclasses
 import json
 import os
 import struct
-import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -17,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import ModelError
-from .._files import cannot_write
+from .._files import cannot_write, lock
 from ..checks import Verdict
-from .results import Layout, Results
+from .tally import Layout, Results
 
 _MAGIC = b"simblocks sweep journal 1\n"
 _FRAME = struct.Struct("<QI")  # the length and the checksum
@@ -56,29 +55,14 @@ class Journal:
         except OSError as error:
             raise cannot_write(path, error) from None
         try:
-            self._lock()
+            if lock(self._file) is False:
+                raise ModelError(
+                    f"Another sweep is writing {path}. Wait for it, or choose another name."
+                )
             self._resume(dict(identity), restart)
         except BaseException:
             self._file.close()
             raise
-
-    def _lock(self) -> None:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                self._file.seek(0)
-                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise ModelError(
-                f"Another sweep is writing {self.path}. Wait for it, or choose another name."
-            ) from None
-        except OSError:  # some network file systems have no locks
-            pass
 
     def _resume(self, identity: dict[str, str], restart: bool) -> None:
         self._file.seek(0)

@@ -16,9 +16,9 @@ from .._scenarios.recipes import Verify
 from .._simulation import Job
 from .._spec import Array
 from .fingerprint import fingerprint
-from .results import Layout
 from .space import Listed, Order, Space, one_run
 from .study import Setup, Study, is_argument
+from .tally import Layout
 from .targets import only_starts, parsed, places
 
 _TRIALS = 100  # runs that may fail to be built before the fault is taken to be the sweep's

@@ -5,22 +5,21 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._compiler.model import SignalInfo
 from .._errors import ModelError, SimulationError
-from .._run import Run, _counted
+from .._run import Run
 from .._scenarios import Scenario
 from .._simulation import execute
 from .._spec import Array, convert, count
-from .._tables import html_table, printable, table
+from .._tables import counted, html_summary, printable, table
 from ..checks import Verdict
-from .results import BROKE, NOT_RUN, PASSED
 from .space import plain
 from .study import Setup, Study, is_argument
+from .tally import BROKE, NOT_RUN, PASSED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -192,11 +191,7 @@ class Sweep:
         from .figures import overview
 
         figure = overview(self, signals, [over] if isinstance(over, str) else over, path is None)
-        if path is not None:
-            _plots.save(figure, path)
-        elif show:
-            _plots.show()
-        return figure
+        return _plots.deliver(figure, path, show)
 
     def __repr__(self) -> str:
         return f"<Sweep over {printable(', '.join(self._names))}; {self._outcome()}>"
@@ -210,9 +205,7 @@ class Sweep:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        facts = "<br>".join(map(escape, filter(None, [printable(self.title), *self._facts()])))
-        checks = html_table(CHECK_HEADER, self._check_rows()) if self.verdicts else ""
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{facts}</p>{checks}</div>'
+        return html_summary(self.title, self._facts(), CHECK_HEADER, self._check_rows())
 
     @property
     def _names(self) -> list[str]:
@@ -234,7 +227,7 @@ class Sweep:
         passed, failed, broke, not_run = self._summary.statuses.tolist()
         if self.passed:
             word = "Passed: all" if self.verdicts else "No checks; finished all"
-            return f"{word} {_counted(len(self), 'run')}"
+            return f"{word} {counted(len(self), 'run')}"
         kinds = {"failed a check": failed, "broke down": broke, "could not be run": not_run}
         rest = ", ".join(f"{number:,} {words}" for words, number in kinds.items() if number)
         return (
@@ -242,13 +235,22 @@ class Sweep:
         )
 
     def _facts(self) -> list[str]:
-        lines = [f"{_counted(len(self), 'run')} over {', '.join(self._names)}", self._outcome()]
+        lines = [f"{counted(len(self), 'run')} over {', '.join(self._names)}", self._outcome()]
         if self.worst is not None:
             lines.append(f"Worst: run {self.worst}, with {self._told(self.worst)}")
         for number, message in self._errors():
             lines.append(f"First error, in run {number}: {gist(message)}")
             break
-        return [printable(line) for line in lines + self._warnings()]
+        return [printable(line) for line in lines + self._unjudged() + self._warnings()]
+
+    def _unjudged(self) -> list[str]:
+        """Why a check's worst margin is NaN."""
+        cases = zip(self.verdicts, self._summary.worst_runs, strict=True)
+        return [
+            f"Run {run}, {verdict.check}: {verdict.detail}"
+            for verdict, run in cases
+            if run >= 0 and np.isnan(verdict.margin)
+        ]
 
     def _warnings(self) -> list[str]:
         return [f"Run {run} warned: {text}" for run, text in self._provenance["warnings"]]

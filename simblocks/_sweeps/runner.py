@@ -16,7 +16,7 @@ from .._batches import run_from
 from .._compiler.equations import users_traceback
 from .._diagram import leaves
 from .._errors import ModelError, SimulationError
-from .._logs.writer import _versions
+from .._logs.writer import versions
 from .._run import Run
 from .._scenarios.recipes import cook
 from .._simulation import Job
@@ -24,9 +24,9 @@ from .._spec import Array
 from ..checks import Verdict
 from .fingerprint import fingerprint
 from .plan import Plan, verifications, without_starts
-from .results import BROKE, NOT_RUN, Results, severity
 from .space import Values, one_run
 from .study import Setup
+from .tally import BROKE, NOT_RUN, Results, severity
 from .targets import only_starts, parsed
 
 _ONE_AT_A_TIME = threading.RLock()  # a Dask worker has threads, and CasADi is not safe in them
@@ -228,7 +228,7 @@ def packed(plan: Plan) -> bytes:
 
     try:
         bare = replace(plan, reference={name: plan.reference[name] for name in plan.direct})
-        return pickle.dumps((_versions()["simblocks"], cloudpickle.dumps(bare)))
+        return pickle.dumps((versions()["simblocks"], cloudpickle.dumps(bare)))
     except Exception as error:
         raise ModelError(
             f"sweep: the model cannot be sent to workers: {error}. Make such objects inside the "
@@ -241,7 +241,7 @@ def work(token: str, plan: bytes, task: Task) -> Results:
     with _ONE_AT_A_TIME:
         if token not in _RUNNERS:
             version, data = pickle.loads(plan)
-            if version != (own := _versions()["simblocks"]):
+            if version != (own := versions()["simblocks"]):
                 raise ModelError(f"sweep: a worker has simblocks {own}. Install {version} there.")
             try:
                 _RUNNERS[token] = Runner(pickle.loads(data))

@@ -23,9 +23,9 @@ from .fingerprint import overrides
 from .journal import journal_of
 from .plan import Plan
 from .result import Summary, Sweep
-from .results import Results, Tally
 from .space import Space, one_run
 from .study import Setup, is_argument
+from .tally import Results, Tally
 
 FORMAT, VERSION = "simblocks-sweep", 1
 _ROWS = 4096  # of parameters, written at once
@@ -91,7 +91,7 @@ def write(
             file.close()
         draft.commit()
     finally:
-        writer._abandon(file, draft)
+        writer.abandon(file, draft)
     stored = _Source(path)
     with stored.opened() as file:
         columns = _columns(stored, file)
@@ -145,7 +145,7 @@ def _described(plan: Plan, space: Space, tally: Tally, columns: Mapping[str, Any
     scenario = first.scenario._provenance() if first.scenario else None
     sweep = Sweep(columns, plan.info, summary, provenance, kept, study.title, scenario, study)
     blocks = {name: wired.block for name, wired in leaves(first.diagram)}
-    provenance |= writer._provenance(sweep._outline, blocks)
+    provenance |= writer.provenance(sweep._outline, blocks)
     del provenance["slow_blocks"]
     return sweep
 
@@ -168,15 +168,9 @@ def _write_record(file: Any, sweep: Sweep) -> None:
         hdf.put_attribute(root, name, value)
     hdf.put_array(root, "time", sweep.t)
     for name, info in sweep._info.items():
-        dataset = file["signals"][name]
-        dataset.attrs.update({"unit": hdf.encode(info.unit).decode()} if info.unit else {})
-        dataset.attrs.update({"held": np.uint8(1)} if info.held else {})
-    verdicts = {
-        field.name: np.array([getattr(v, field.name) for v in summary.verdicts], field.type)
-        for field in dataclasses.fields(Verdict)
-    }
+        writer.label(file["signals"][name].id, info)
     counts = {"run": np.array(summary.worst_runs, int), "runs_passed": summary.passed}
-    hdf.put_table(root, "verdicts", verdicts | counts)
+    hdf.put_table(root, "verdicts", writer.verdict_columns(summary.verdicts) | counts)
     models = hdf.put_group(root, "models")
     for run, (setup, _) in sweep._kept.items():
         model = {
@@ -222,7 +216,7 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
         summary = Summary(
             statuses,
             table["runs_passed"],
-            tuple(map(reader._verdict, table)),
+            tuple(map(reader.to_verdict, table)),
             tuple(table["run"].tolist()),
             None if worst < 0 else worst,
         )
@@ -258,7 +252,7 @@ def _is_unfinished(path: str | os.PathLike[str]) -> bool:
 
 
 def _setup(model: Mapping[str, Any]) -> tuple[Setup, str]:
-    diagram, checks, obstacle = reader._model(model)
+    diagram, checks, obstacle = reader.to_model(model)
     designs, blocks = dict(model["designs"]), dict(leaves(diagram))  # type: ignore[arg-type]
     for name in model["designed"]:
         vars(blocks[name].block)["_origin"] = designs.pop(name)  # the block was made just now

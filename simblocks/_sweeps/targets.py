@@ -107,7 +107,8 @@ def varied(diagram: Diagram, changes: Iterable[Change], prefix: str = "") -> Dia
 
 
 def _rebuilt(block: Block, changes: list[Change], prefix: str) -> Block:
-    fields = [field.name for field in dataclasses.fields(block) if field.init]
+    declared = sorted(dataclasses.fields(block), key=lambda field: bool(field.kw_only))
+    fields = [field.name for field in declared if field.init]
     formula = dict(block.parameters or {}) if isinstance(block, Expression) else {}
     given: dict[str, Any] = {}
     for name, own in by_stem(changes).items():

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import ModelError, nearest
 from .._spec import Array
-from .results import PASSED
+from .tally import PASSED
 
 if TYPE_CHECKING:
     from .result import Sweep

@@ -14,8 +14,8 @@ from typing import Any
 
 from .._errors import ModelError, SimulationError
 from .plan import Plan
-from .results import Results
 from .runner import Runner, Task, packed, work
+from .tally import Results
 
 # multiprocessing would run the user's script again in each worker, which needs a __main__ guard.
 _START = (

@@ -226,3 +226,23 @@ def test_help_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "replay" in done.stdout and "simblocks._cli" in loaded
     assert not loaded & {"h5py", "matplotlib", "cvxpy", "ruamel.yaml", "designers", "scipy.io"}
+
+
+def test_the_order_of_a_subsystems_ports_is_saved_and_replayed(cli):
+    inner = sb.Diagram(a=sb.Input(), b=sb.Input(), y=sb.Sum("+-")("a", "b"))
+    swapped = sb.Subsystem(inner, ports=["b", "a"])
+    diagram = sb.Diagram(p=sb.Constant(5), q=sb.Constant(2), s=swapped("p", "q"))
+    sb.save_scenario("ports.yaml", diagram, 1)
+    assert sb.load_scenario("ports.yaml").run(log="ports.h5")["s"][-1] == -3
+    assert cli("replay", "ports.h5")[0] == 0
+
+
+@pytest.mark.parametrize(("inputs", "code"), [({}, 0), ({"u": 2}, 2)])
+def test_a_simulators_log_replays_to_rounding_unless_it_was_given_inputs(cli, inputs, code):
+    diagram = sb.Diagram(u=sb.Input(1), x=sb.TransferFunction([1], [1, 1])("u"))
+    simulator = sb.Simulator(diagram, output_dt=0.03, log="a.h5")
+    for _ in range(10):
+        simulator.advance(0.1, inputs)
+    simulator.finish()
+    found, text = cli("replay", "a.h5", "--rtol", "1e-12")
+    assert found == code and ("Simulator" in text) == bool(inputs)

@@ -180,3 +180,15 @@ def test_a_log_with_zeroed_text_is_refused_and_does_not_hang(earlier):
             assert "is a damaged log" in process.communicate(timeout=120)[1]
         finally:
             process.kill()
+
+
+def test_the_next_writer_removes_what_a_killed_one_left_and_nothing_else(tmp_path):
+    live = _files.Draft(tmp_path / "a.h5")
+    others = ["a.h5.notes.tmp", "b.h5.0123abcd.tmp"]
+    for name in ["a.h5.0123abcd.tmp", *others]:
+        (tmp_path / name).write_bytes(b"half a log")
+    for path in tmp_path.iterdir():
+        os.utime(path, (1e9, 1e9))
+    write(constant(1), tmp_path / "a.h5")
+    assert set(os.listdir(tmp_path)) == {"a.h5", live._temporary.name, *others}
+    live.discard()

@@ -1,5 +1,6 @@
 """``simblocks sweep``, and the commands and figures that read its file."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ def test_sweep_show_and_replay(lag, simblocks):
     lag.write_text(lag.read_text().replace("[1, 0]", "[2, 0]"))
     assert "DIFFERS" in simblocks("replay s.h5 --run 6 --scenario lag.yaml", code=1)
     assert "is for one run" in simblocks("show s.h5 --from 0", code=2)
-    assert "is a sweep" in simblocks("export s.h5 -o s.csv", code=2)
+    assert "is a sweep" in simblocks("diff s.h5 s.h5", code=2)
     assert "log of one run" in simblocks("replay worst.h5 --run 0", code=2)
 
 
@@ -67,6 +68,28 @@ def test_lists_tables_and_draws(lag, simblocks):
 def test_bad_command_lines(lag, simblocks, words, message):
     assert message in simblocks(f"sweep lag.yaml {words}", code=2)
     assert [path.name for path in lag.parent.iterdir()] == ["lag.yaml"]
+
+
+def test_export_writes_a_row_for_each_run_and_draw_the_diagram(lag, simblocks):
+    simblocks("sweep lag.yaml --grid limit=1,0.25,-1 --grid mode=none -o s.h5", code=3)
+    assert simblocks("export s.h5 --decimal-comma --json")["runs"] == 3
+    header, *rows = csv.reader(Path("s.csv").read_text("utf-8").splitlines(), delimiter=";")
+    assert header[:4] == ["run", "limit", "mode", "status"] and header[4].startswith("margin: x")
+    assert [row[:4] for row in rows] == [
+        ["0", "1,0", "none", "passed"],
+        ["1", "0,25", "none", "failed"],
+        ["2", "-1,0", "none", "not run"],
+    ]
+    assert float(rows[1][4].replace(",", ".")) == pytest.approx(0.25 - np.exp(-1))
+    assert not rows[2][4] and "lower" in rows[2][5]
+    assert "table of its runs" in simblocks("export s.h5 -o s.mat", code=2)
+    simblocks("draw s.h5")
+    assert "<svg" in Path("s.svg").read_text("utf-8")
+
+
+def test_the_summary_says_why_a_margin_is_nan():
+    result = sb.sweep(decay, 1, grid={"k": [1, 2]}, checks=[sb.checks.Within("x", 0, 9, start=5)])
+    assert result.verdicts[0].detail in str(result)
 
 
 def test_plot_and_report(lag, simblocks):

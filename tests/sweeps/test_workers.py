@@ -7,13 +7,14 @@ import sys
 import threading
 import time
 import warnings
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
 from sweeps.loops import NEAR_ZERO, assert_identical, decay, margin, pendulum, saturated
 
 import simblocks as sb
-from simblocks._sweeps import journal
+from simblocks._sweeps import journal, workers
 
 STARTS = {"random": {"x.x0": ([-1, -1], [1, 1])}, "checks": [sb.checks.Within("x", -1, 1)]}
 
@@ -130,3 +131,32 @@ def test_no_run_is_lost_or_counted_twice_when_a_worker_is_killed(cluster, tmp_pa
     assert workers[0].poll() is not None and workers[1].poll() is None
     assert sorted(received) == list(range(2000)) and not result.errors
     assert_identical(result, sb.sweep(build, 2, **given, output_dt=1))
+
+
+def test_a_run_that_is_only_queued_behind_a_deadly_one_is_not_blamed(monkeypatch):
+    class OneDaskWorker(workers.Here):
+        """Holds two tasks, and fails both if either kills it, as Dask's scheduler does."""
+
+        def __init__(self, plan):
+            super().__init__(plan)
+            self.held, self.killed = {}, set()
+
+        def capacity(self):
+            return 2
+
+        def submit(self, task):
+            (future := Future()).set_result(None)
+            self.held[future] = task
+            if any(3 in other.runs for other in self.held.values()):
+                self.killed |= set(self.held)
+            return future
+
+        def result(self, future):
+            task = self.held.pop(future)
+            if future in self.killed:
+                raise workers.Died("killed")
+            return self._runner(task)
+
+    monkeypatch.setattr(workers, "Here", OneDaskWorker)
+    result = sb.sweep(decay, 1, grid={"k": range(1, 9)})
+    assert list(result.errors) == [3] and result.passes.sum() == 7
