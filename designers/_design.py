@@ -97,8 +97,7 @@ class Design:
     def block(self) -> Any:
         """The law as a block. Its output is u itself, so it is wired in with no sign.
 
-        A static gain has no clock of its own. To run a discrete design on a continuous plant, put
-        a `ZeroOrderHold` before it.
+        A discrete design's block samples at the plant's dt, so it also runs a continuous plant.
         """
         return self._controller()._with_origin(self._record())
 
@@ -119,7 +118,7 @@ class Design:
 
     def _controller(self) -> Any:
         """The block that computes u."""
-        return sb.Gain(self.F)
+        return sb.Gain(self.F, self.plant._clock)
 
     def _loop(self) -> Any:
         """The linear closed loop, with the state ``x`` and the law ``v``."""

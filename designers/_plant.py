@@ -25,6 +25,7 @@ class Plant:
     C: Array
     D: Array
     dt: float | None = None
+    _clock: float | None = None  # dt, where the user's plant says when it ticks
 
     @property
     def n(self) -> int:
@@ -82,7 +83,8 @@ def as_plant(plant: Any, owner: str) -> Plant:
     if 0 in system.B.shape:
         lacking = "inputs" if len(system.B) else "states"
         raise DesignError(f"{owner}: the plant has no {lacking}, so there is nothing to design.")
-    return Plant(system.A, system.B, system.C, system.D, system.dt)
+    untimed = getattr(plant, "dt", None) is True or system.offset
+    return Plant(system.A, system.B, system.C, system.D, system.dt, None if untimed else system.dt)
 
 
 def decay_rates(poles: Any, dt: float | None) -> Array:

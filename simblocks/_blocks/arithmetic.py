@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from .._spec import Matrix, Vector
-from .base import Block, Elementwise, Signal
+from .._spec import Matrix, Positive, Vector
+from .base import Block, Elementwise, Sampled, Signal
 
 _COMPARISONS = {
     ">": operator.gt,
@@ -23,16 +23,21 @@ def _numbered(count: int) -> tuple[str, ...]:
     return tuple(f"u{i + 1}" for i in range(count))
 
 
-class Gain(Block):
+class Gain(Sampled):
     """``y = k u``: entry by entry for a number or a vector, and a matrix product for a matrix.
 
     Parameters
     ----------
     k : float, vector or matrix
         The gain. A row of a matrix product needs double brackets: ``[[1, 2]]``.
+    dt : float, optional
+        A sample time, at which the output is computed and then held.
+    offset : float
+        The time of the first tick.
     """
 
     k: Matrix
+    dt: Positive | None = None
 
     def _validate(self) -> None:
         if not self.k.size:

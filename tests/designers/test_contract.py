@@ -158,3 +158,10 @@ def test_a_loop_that_rounding_spoils_is_refused_or_comes_with_a_warning(designer
 def test_a_norm_that_rounding_makes_negative_is_not_zero(monkeypatch):
     monkeypatch.setattr("designers._norms.lyapunov", lambda A, Q, discrete: -Q)
     assert h2_norm(-np.eye(2), np.eye(2), np.eye(2)) == np.inf
+
+
+def test_a_discrete_gain_samples_a_continuous_plant():
+    plant = sb.StateSpace([[0, 1], [0, 0]], [0, 1], x0=[1, 0])
+    deadbeat = d.RobustPlacement([0, 0]).design(plant.discretize(0.5))
+    run = sb.simulate(sb.Diagram(x=plant("v"), v=deadbeat.block()("x")), 2, output_dt=0.25)
+    assert run["v"] == pytest.approx([-4, -4, 4, 4, 0, 0, 0, 0, 0], abs=1e-12)
