@@ -31,7 +31,7 @@ class Diagram(MutableMapping[str, Wired]):
     def __setitem__(self, name: str, block: "Wired | Block | Diagram") -> None:
         if not isinstance(name, str) or not name or name != name.strip():
             raise ModelError(f"A block's name is text with no space at its ends, not {name!r}.")
-        if any(c in ".[]/" or not c.isprintable() for c in name):
+        if not name.isprintable() or not set(".[]/").isdisjoint(name):
             raise ModelError(
                 f"The name {name!r} holds one of . [ ] / or a control character. "
                 "Those select ports and entries, so choose another name."

@@ -192,9 +192,10 @@ def prepare(
         record = names = [record] if isinstance(record, str) else list(record)
     info = {}
     for name in names:
-        whole, _ = split_selection(name)
         width = len(model.rows(name))
-        info[name] = model.info[whole]._replace(width=width)
+        info[name] = model.info.get(name) or model.info[split_selection(name)[0]]._replace(
+            width=width
+        )
 
     asked = {"t_end": given, "output_dt": output_dt, "record": record}
     asked |= {name: getattr(settings, name) for name in settings.__dataclass_fields__}

@@ -21,6 +21,10 @@ Array = NDArray[Any]
 
 
 def _real_array(value: Any, infinite: bool = False) -> Array:
+    if type(value) in (float, int) and math.isfinite(value):  # most arguments, and quickly
+        array = np.array(value, float)
+        array.flags.writeable = False
+        return array
     if hasattr(value, "toarray"):
         value = value.toarray()
     try:

@@ -72,7 +72,7 @@ class _Linear(Block):
 
     def derivative(self, t: Signal, x: Signal, u: Signal) -> Signal:
         A, B, _, _ = self._for(x)
-        return np.hstack([A, B]) @ np.concatenate([x, u])
+        return np.concatenate([A, B], axis=1) @ np.concatenate([x, u])
 
     update = derivative
 

@@ -87,7 +87,7 @@ class _Form:
 
     def vector(self, z: Array) -> Array:
         """y for one z, or for each row of several."""
-        y = z[..., self.slots]
+        y = z.take(self.slots, axis=-1)
         if len(self.omega):
             angle = z[..., 1:2] * self.omega + self.phase
             y[..., self.sines], y[..., self.cosines] = np.sin(angle), np.cos(angle)
@@ -196,7 +196,7 @@ class SparseForm(_Form):
         transposed = ca.MX.sym("A", self._filler[0].function.sparsity_out(0))
         rows, factors = [ca.MX.sym("v", 1, self.size)], ca.MX.sym("factors", BURST)
         for j in range(BURST):
-            rows.append(ca.densify(ca.mtimes(rows[-1], transposed)) * factors[j])
+            rows.append(ca.mac(rows[-1] * factors[j], transposed, ca.MX.zeros(1, self.size)))
         return Buffered(
             ca.Function("burst", [transposed, rows[0], factors], [ca.horzcat(*rows[1:])])
         )

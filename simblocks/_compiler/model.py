@@ -155,6 +155,8 @@ class Model:
 
     def rows(self, signal: str) -> list[Row]:
         """The rows of a signal, or of a selection such as "x[0]"."""
+        if signal in self.trace.signals:
+            return self.trace.signals[signal]
         name, entries = split_selection(signal)
         if name not in self.trace.signals:
             raise ModelError(f"{signal!r} is asked for, but {missing(name, self.trace.nodes)}")

@@ -71,6 +71,17 @@ def restriction(degree: int, low: float, high: float) -> Array:
     return fitting(degree) @ basis(low + (high - low) * nodes(degree), degree).T
 
 
+def shortening(degree: int, high: float) -> Array:
+    """The same as `restriction` from 0, without the constant term, and faster."""
+    points, orders, fit = _shortening(degree)
+    return fit.dot(np.cos(np.arccos(high * points - 1) * orders))
+
+
+@cache
+def _shortening(degree: int) -> tuple[Array, Array, Array]:
+    return 2 * nodes(degree)[:, None], np.arange(1.0, degree + 1), fitting(degree)[1:].copy()
+
+
 @cache
 def from_powers(terms: int, degree: int) -> Array:
     """The matrix from coefficients of 1, s, ..., s**terms to those up to T_degree."""

@@ -84,7 +84,9 @@ class Guards:
     def crossed(self, modes: Array, guards: list[int]) -> Array:
         """The modes after crossing some guards."""
         after = modes.copy()
-        after[self.mode[guards]] -= self.bounds(modes)[0][guards]
+        for guard in guards:
+            mode = self.mode[guard]
+            after[mode] += 1 if guard != mode or not (modes[mode] or mode in self._stairs) else -1
         return after
 
     def first_crossing(self, found: Fit, modes: Array, slack: Array) -> Crossing | None:
@@ -103,8 +105,8 @@ class Guards:
 
 def locate(crossing: Crossing | None, found: Fit) -> Crossing | None:
     """A crossing on parts of pieces, as one on the pieces."""
-    if crossing is None:
-        return None
+    if crossing is None or found.is_whole:
+        return crossing
     part = crossing.piece
     s = min(float(found.low[part] + crossing.s * found.span[part]), 1.0)
     return Crossing(int(found.piece[part]), s, crossing.guards, crossing.bands)
@@ -125,28 +127,29 @@ def first_fall(
     """
     swing = _ones(C.shape[1] - 1) @ np.abs(C[:, 1:])
     mean = sign * (C[:, 0] - offset)
-    band = band + (4e-15 * swing + 1e-290)
-    parts, guards = np.nonzero(mean + band + slack < swing)
+    band = band + 4e-15 * swing
+    wide = band + (slack + 1e-290)
+    parts, guards = (mean + wide < swing).nonzero()
     if not len(parts):
         return None
-    margins = C[parts, :, guards] * sign[guards, None]
+    margins = C[parts, :, guards]
+    margins *= sign[guards, None]
     margins[:, 0] = mean[parts, guards]
-    hulls = margins @ poly.bernstein(C.shape[1] - 1).T
-    own, extra = band[parts, guards], slack[guards]
-    below = hulls < -(own + extra)[:, None]
-    suspects = np.logical_or.reduce(below, axis=1).nonzero()[0]
-    columns = parts, below.argmax(axis=1), guards, own, extra
-    rows = zip(*(column[suspects].tolist() for column in columns), suspects.tolist(), strict=True)
+    hulls = margins.dot(poly.bernstein(C.shape[1] - 1).T)
+    bands = wide[parts, guards]
+    below = hulls < -bands[:, None]
+    columns = parts, below.argmax(axis=1), guards, bands
+    rows = zip(*(column.tolist() for column in columns), range(len(parts)), strict=True)
     found, first = -1, 2.0
     falls: list[tuple[float, int, float]] = []
-    for part, _, guard, rounding, excuse, i in sorted(rows):
+    for part, k, guard, width, i in sorted(rows):
         if falls and part != found:
             break
-        s = fall(margins[i], hulls[i], rounding + excuse, first)
+        s = fall(margins[i], hulls[i], width, first) if below[i, k] else None
         if s is not None:
             s = 1.0 if jumps is not None and jumps[part, guard] else s
             found, first = part, min(first, s)
-            falls.append((s, guard, rounding))
+            falls.append((s, guard, float(band[part, guard])))
     if not falls:
         return None
     together = [f for f in falls if f[0] <= first + 4e-15]

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,7 +77,7 @@ class Pieces:
         if s < 1:
             time = float(edges[k] + s * (edges[-1] - edges[k]))
             edges[-1] = min(max(tidy(time), edges[k]), edges[-1]) if s else time
-            rise[k] = poly.restriction(self.degree, 0.0, s)[1:, 1:] @ rise[k] if s else 0.0
+            rise[k] = poly.shortening(self.degree, s) @ rise[k] if s else 0.0
         return Pieces(edges, self.Z[: k + 1], rise, self.slide)
 
     def _evaluate(self, program: Program, points: Callable[[Array, slice], Array]) -> Array:
@@ -162,6 +163,11 @@ def _tight(columns: Array) -> Array | slice:
     return columns
 
 
+@lru_cache(maxsize=64)
+def _undivided(count: int) -> tuple[Array, Array, Array]:
+    return np.arange(count), np.zeros(count), np.ones(count)
+
+
 @dataclass(slots=True)
 class Fit:
     """A program's results as polynomials, on parts of pieces."""
@@ -172,6 +178,12 @@ class Fit:
     coefficients: Array  # (parts, degree + 1, results)
     sizes: Array  # (parts, results): what the rounding in each is relative to
     jumps: Array | None = None  # (parts, results): where a part is just the place of a jump
+    is_whole: bool = False  # whether the parts are just the pieces
+
+    @classmethod
+    def whole(cls, coefficients: Array, sizes: Array) -> "Fit":
+        """One polynomial on each piece."""
+        return cls(*_undivided(len(sizes)), coefficients, sizes, is_whole=True)
 
     def curve(self, pieces: Pieces) -> Curve:
         """The same on the axis of time."""
@@ -194,14 +206,13 @@ def fit(
     A nonlinear program is first looked at in parts no longer than `longest`. `immaterial` says,
     from the least and the greatest values on a part, where the course between them does not matter.
     """
-    k, width = np.arange(len(pieces)), program.width
-    low, span = np.zeros(len(k)), np.ones(len(k))
+    (k, low, span), width = _undivided(len(pieces)), program.width
     curved = program.nonlinear or pieces.slide is not None
     if not (curved or program.stages or degree):
-        return Fit(k, low, span, *pieces.mapped(program))
+        return Fit.whole(*pieces.mapped(program))
     if not curved and (degree is None or degree >= pieces.degree):
         values = pieces.at_nodes(program, degree or pieces.degree, k, low, span)
-        return Fit(k, low, span, poly.fit(values[..., :width]), values[..., width:].max(axis=1))
+        return Fit.whole(poly.fit(values[..., :width]), values[..., width:].max(axis=1))
 
     degree = degree or (8 if pieces.degree <= 4 else 16)
     if (parts := np.ceil(np.diff(pieces.edges) / longest - 1e-6).clip(1).astype(int)).max() > 1:

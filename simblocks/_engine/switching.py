@@ -42,14 +42,13 @@ class Switching:
         if pieces.guards is None:
             found = fit(pieces, model.guards, longest, immaterial=guards.one_mode)
         else:
-            count = len(pieces)
-            found = Fit(np.arange(count), np.zeros(count), np.ones(count), *pieces.guards)
+            found = Fit.whole(*pieces.guards)
         if self._fitted:  # what was rounding beside a pole is none further on
             np.fmin(state.slack, 1e-6 * found.sizes[0, guards.mode] + 1e-14, out=state.slack)
         crossing = guards.first_crossing(found, modes, state.slack)
         if self._rebound is not None:
             self._check_rebound(state, found, crossing)
-        if state.slack.any() and (crossing is None or crossing.piece):
+        if (crossing is None or crossing.piece) and state.slack.any():
             clear = 0 if crossing else -1
             margins = guards.margins(found.coefficients[clear].sum(axis=0), modes)
             state.slack[margins > 0] = 0.0

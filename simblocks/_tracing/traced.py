@@ -140,6 +140,8 @@ def lift(graph: Graph, value: Any) -> Traced:
     """A number, an array, or a possibly ragged list of them and of traced values, as one vector."""
     if isinstance(value, Traced):
         return value
+    if type(value) is np.ndarray and value.ndim == 1 and value.dtype == float:
+        return Traced(graph, [{ONE: v} if v else {} for v in value.tolist()])
     if isinstance(value, Unknown):
         raise Needed(value.port)
     if isinstance(value, list | tuple):
@@ -216,6 +218,11 @@ def _matmul(graph: Graph, a: Any, b: Any) -> Any:
     M, rows = np.asarray(a), b.rows
     if M.dtype == object:
         return lift(graph, [_matmul(graph, line, b) for line in M])
+    if M.size <= 4:
+        lines = (zip(rows, line, strict=True) for line in M.tolist())
+        return Traced(
+            graph, [reduce(lambda a, term: combine(a, *term), line, {}) for line in lines]
+        )
     atoms = list({atom: None for row in rows for atom in row})
     if len(atoms) != len(rows) or any(row != {i: 1.0} for row, i in zip(rows, atoms, strict=True)):
         M = M @ dense(rows, {atom: j for j, atom in enumerate(atoms)}, len(atoms))

@@ -166,6 +166,10 @@ class Within(Bound):
         self._refuse("give a finite lower or upper limit, or the check could never fail.")
 
     def _claim(self) -> str:
+        if np.isinf(self.lower).all():
+            return f"{self.signal} at most {brief(self.upper)}"
+        if np.isinf(self.upper).all():
+            return f"{self.signal} at least {brief(self.lower)}"
         return f"{self.signal} within {brief(self.lower)} and {brief(self.upper)}"
 
     def _judge(self, width: int) -> Judge:

@@ -101,6 +101,7 @@ class Exact:
         self._rtol = rtol
         self._mode: Mode | None = None
         self._level, self._batch = 0, 1
+        self._terms = 3 * BURST  # that the last step by action needed
         self._h = math.inf  # of the next step by action
         self._last_event, self._gap = 0.0, math.inf
 
@@ -176,7 +177,7 @@ class Exact:
         if edges[-1] > stop:
             rest, edges[-1] = stop - edges[-2], stop
             if self._level:
-                rise[-1] = poly.restriction(DEGREE, 0.0, rest / level.h)[1:, 1:] @ rise[-1]
+                rise[-1] = poly.shortening(DEGREE, rest / level.h) @ rise[-1]
             else:
                 rise[-1] = flow.part(Y[-1], rest)
         return edges, Y, rise
@@ -194,17 +195,17 @@ class Exact:
         if math.isinf(self._h):
             h = min(h, 8 / max(abs(A).max(), 1e-300))
         V = np.empty((_MOST_TERMS + 1, len(y)))
-        V[0], j = y, 0
+        V[0], j, factors = y, 0, h / _ORDERS
         while j < _MOST_TERMS:
-            self.form.series(A, V[j : j + BURST + 1], h / _ORDERS[j : j + BURST])
+            self.form.series(A, V[j : j + BURST + 1], factors[j : j + BURST])
             if not j:
                 size = np.abs(y) + np.abs(V[1])
-                floor = 1e-4 * size[states].max(initial=0.0) + 1e-30
-                weight = 1e4 / self._rtol / (size + floor)
+                floor = 1e-3 * size[states].max(initial=0.0) + 1e-30
+                weight = 1e3 / self._rtol / (size + floor)  # the first term left out is less again
             j += BURST
-            if j > BURST and (excess := (np.abs(V[j]) * weight).max()) <= 1:
+            if j >= self._terms - BURST and (excess := np.abs(V[j]) @ weight) <= 1:
                 break
-        V, ratio = V[: j + 1], 1.0
+        V, ratio, self._terms = V[: j + 1], 1.0, max(j, 3 * BURST)
         if not excess <= 1:
             ratio = 0.95 * excess ** (-1 / j)
             V *= (ratio ** np.arange(j + 1))[:, None]
