@@ -30,12 +30,16 @@ def is_made_by_users(cls):
     return issubclass(cls, Spec) or cls.__name__ in ("Diagram", "Simulator", "When", "Polyhedron")
 
 
+def line(name, function):
+    return f"{name}{inspect.Signature(arguments(function))}" if callable(function) else name
+
+
 def surface():
     for name, value in sorted(EXPORTS.items()):
         if not inspect.isclass(value):
-            yield f"{name}{inspect.Signature(arguments(value))}"
+            yield line(name, value)
             continue
-        yield f"{name}{inspect.Signature(arguments(value.__init__)) if is_made_by_users(value) else ''}"
+        yield line(name, is_made_by_users(value) and value.__init__)
         if issubclass(value, simblocks.Block) and value not in (
             simblocks.Block,
             simblocks.StateSpace,
@@ -50,7 +54,7 @@ def surface():
                 }
         for member, found in sorted(members.items()):
             if not member.startswith("_"):
-                yield f"{name}.{member}{inspect.Signature(arguments(found)) if callable(found) else ''}"
+                yield line(f"{name}.{member}", found)
 
 
 def test_the_public_surface_is_the_promised_one():
