@@ -254,8 +254,7 @@ def fit(
         parents = np.tile(tail[split], (2, 1))
         k, span = np.tile(k[split], 2), np.tile(span[split] / 2, 2)
         low = np.concatenate([low[split], low[split] + span[: len(span) // 2]])
-    if len(done) == 1:
-        return Fit(*done[0])
     joined = [np.concatenate(column) for column in zip(*done, strict=True)]
     order = np.lexsort((joined[1], joined[0]))
-    return Fit(*(column[order] for column in joined))
+    k, low, span, C, sizes, rough = (column[order] for column in joined)
+    return Fit(k, low, span, C, sizes, rough)
