@@ -23,8 +23,8 @@ def simulate_from(
     return list(run_from(job, starting_points(job, starts)))
 
 
-def run_from(job: Job, Z: Array) -> Iterator[Run | SimulationError]:
-    """A run, or its error, for each row of Z."""
+def run_from(job: Job, Z: Array, events: bool = True) -> Iterator[Run | SimulationError]:
+    """A run, or its error, for each row of Z. Without `events`, a run need not list them."""
     vectorised = len(Z) >= _FEWEST and batch.suits(job.plan, job.t_end)
     for first in range(0, len(Z), _MOST):
         part = Z[first : first + _MOST]
@@ -38,7 +38,8 @@ def run_from(job: Job, Z: Array) -> Iterator[Run | SimulationError]:
                     result = job.run(z)
                 else:
                     collector = Collector(job, None)
-                    collector.events, collector.methods = runs.events, {"exact": None}
+                    collector.methods, collector.recorder.notes_changes = {"exact": None}, events
+                    collector.events = runs.events if events else []
                     result = collector.finish(lambda: collector.recorder.add(pieces, last=True))  # noqa: B023
             except SimulationError as error:
                 yield error

@@ -153,6 +153,8 @@ class Batch:
         first = np.full(R, count)
         np.minimum.at(first, rs[suspect], ks[suspect])
         chosen = np.flatnonzero(suspect & (ks == first[rs]))
+        if not len(chosen):
+            return reach, roots < 2, bands
         gs, ks, rs, band = gs[chosen], ks[chosen], rs[chosen], band[chosen]
         margins, hulls = margins[:, chosen], hulls[:, chosen]
 
@@ -172,10 +174,15 @@ def _single_roots(margins: Array, hulls: Array, band: Array) -> tuple[Array, Arr
     single = (hulls[0] > band) & (hulls[-1] < -band) & (negative[1:] >= negative[:-1]).all(axis=0)
     k, columns = negative.argmax(axis=0), np.arange(len(band))
     before, after = hulls[k - 1, columns], hulls[k, columns]
-    s = np.clip(np.nan_to_num((k - after / (after - before)) / (len(hulls) - 1)), 0, 1)
-    slopes = poly.slope(DEGREE) @ margins
-    for _ in range(5):
-        T = poly.basis(s, DEGREE)
-        step = (T * margins).sum(axis=0) / (T * slopes).sum(axis=0)
-        s = np.clip(np.nan_to_num(s - step), 0, 1)
+    s = np.where(single, (k - after / (after - before)) / (len(hulls) - 1), 0.5)
+    both, orders = (
+        np.array([margins, poly.slope(DEGREE) @ margins]),
+        np.arange(DEGREE + 1.0)[:, None],
+    )
+    for _ in range(6):
+        value, slope = (both * np.cos(orders * np.arccos(2 * s - 1))).sum(axis=1)
+        step = np.where(single, value / slope, 0.0)
+        s = np.fmin(np.fmax(s - step, 0.0), 1.0)
+        if np.abs(step).max() < 1e-11:
+            break
     return s, single & (np.abs(step) < 1e-11)

@@ -87,6 +87,7 @@ class Recorder:
         self.judges = Judges(model, checks)
         self.longest = np.inf
         self.events: list[Event] = []
+        self.notes_changes = True
         self.taken = 0  # points of the grid
         # A signal that can be NaN is watched even if it is not recorded.
         shown = list(dict.fromkeys([*names, *(model.info if model.can_fail else ())]))
@@ -118,7 +119,8 @@ class Recorder:
             return
         self._flushing = True
         pieces, self._waiting, self._numbers = Pieces.join(self._waiting), [], 0
-        self._note_changes(pieces)
+        if self.notes_changes:
+            self._note_changes(pieces)
         end = float(pieces.edges[-1])
         last = self.grid.count(np.nextafter(end, -1.0))
         size = max(16, _BUFFER // (self._program.width + self._model.size + 2 * pieces.degree))

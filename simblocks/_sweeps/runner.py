@@ -164,13 +164,13 @@ class Runner:
     def _run(self, parts: list[tuple[_Ready, range, Array]], results: Results) -> None:
         job, Z = parts[0][0].job, np.concatenate([Z for _, _, Z in parts])
         pending = [(row, ready.verdicts) for ready, rows, _ in parts for row in rows]
-        outcomes = run_from(job, Z)
+        outcomes = run_from(job, Z, events=False)
         for k, (row, verdicts) in enumerate(pending):
             try:
                 self._enter(results, row, next(outcomes), verdicts)
             except Exception as error:
                 results.fail(row, NOT_RUN, _message(error))
-                outcomes = run_from(job, Z[k + 1 :])
+                outcomes = run_from(job, Z[k + 1 :], events=False)
             while self._warned:
                 results.warnings.append((int(results.runs[row]), str(self._warned.pop().message)))
 

@@ -49,7 +49,9 @@ def test_only_the_unfinished_runs_are_made(interrupted, monkeypatch, cut, repeat
     with pytest.raises(sb.ModelError, match="not finished"):
         sb.load_sweep(interrupted)
     made, run_from = [], runner.run_from
-    monkeypatch.setattr(runner, "run_from", lambda job, Z: made.append(len(Z)) or run_from(job, Z))
+    monkeypatch.setattr(
+        runner, "run_from", lambda job, Z, events: made.append(len(Z)) or run_from(job, Z, events)
+    )
     assert_identical(sb.sweep(saturated(), 2, **GIVEN, log=interrupted), whole)
     assert sum(made) == repeated and not partial.exists()
 
