@@ -15,7 +15,6 @@ import numpy as np
 from workloads import column, pendulum
 
 import simblocks as sb
-from simblocks._batches import simulate_from
 
 FINAL = {"record": ["x"], "output_dt": 20}
 
@@ -44,10 +43,6 @@ def speed(folder: Path) -> None:
         return lambda: sb.sweep(model, 20, cases={name: values}, **FINAL, **options), len(values)
 
     cases = {
-        "column, the batch runner alone": (
-            lambda: simulate_from(linear, 20, {"x": starts}, **FINAL),
-            len(starts),
-        ),
         "column, initial states": over(linear, "x.x0", starts),
         "column, initial states, to a file": over(linear, "x.x0", starts, log=log),
         "column, initial states by a function": over(

@@ -1,4 +1,6 @@
 import os
+import signal
+import threading
 
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(_name, "1")  # the matrices are small, and the tests run in parallel
@@ -21,3 +23,10 @@ def public_plants():
     if not folder.is_dir():
         pytest.skip("the public plants are absent; set SIMBLOCKS_PLANTS to their folder")
     return folder
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_works():
+    """A job in the background inherits an ignored Ctrl-C, which the tests of interrupts need."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -33,7 +33,7 @@ def test_ctrl_c_leaves_a_true_log_marked_incomplete(kind, tmp_path, monkeypatch)
     monkeypatch.setattr("simblocks._engine.recorder._BUFFER", 10_000)
     monkeypatch.setattr(Recorder, "flush", flush_and_arm)
     with pytest.raises(KeyboardInterrupt):
-        sb.simulate(ENDLESS[kind], 1e6, output_dt=0.5, log=tmp_path / "a.h5", record=["x"])
+        sb.simulate(ENDLESS[kind], 1e5, output_dt=0.5, log=tmp_path / "a.h5", record=["x"])
     run = sb.load(tmp_path / "a.h5")
     assert not run.complete
     assert len(run.t) > 1
