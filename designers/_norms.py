@@ -124,7 +124,9 @@ def _crossings(A: Array, B: Array, C: Array, D: Array, level: float) -> Array:
     if D.any():  # a pencil, since I - D'D may be all but singular
         H[x, w], H[y, z], H[w, y], H[z, x] = B, -C.T, B.T, C
         H[w, w], H[w, z], H[z, w], H[z, z] = -np.eye(m), D.T, D, -np.eye(p)
-        values = scipy.linalg.eigvals(H, np.diag(np.arange(len(H)) < 2 * n), check_finite=False)
+        values = scipy.linalg.eigvals(
+            H, np.diag(1.0 * (np.arange(len(H)) < 2 * n)), check_finite=False
+        )
         values = values[np.isfinite(values)]
     else:
         H[x, y], H[y, x] = B @ B.T, -C.T @ C

@@ -38,9 +38,9 @@ class Family:
         if self.n <= 8:
             self.matrix = scipy.linalg.block_diag(*blocks)
         else:
-            from scipy.sparse import block_diag
+            from scipy.sparse import block_diag, coo_array
 
-            self.matrix = block_diag(blocks, format="csc")
+            self.matrix = block_diag([coo_array(block) for block in blocks], format="csc")
         self._transposed = self.matrix.T
 
     @property

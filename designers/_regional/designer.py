@@ -88,6 +88,14 @@ class RegionalPlacement(Designer):
         disc = None if self.disc is None else tuple(self.disc.tolist())
         return Region(plant.dt is not None, left, right, self.sector, disc)
 
+    def _runs_away(self, plant: Plant, F: Array) -> bool:
+        """Whether a pole is far faster than anything in the plant or the region."""
+        bounds = np.abs(
+            [*(() if self.strip is None else self.strip), *(() if self.disc is None else self.disc)]
+        )
+        scale = max(np.linalg.norm(plant.A, 2), bounds[np.isfinite(bounds)].max(initial=0.0))
+        return bool(0 < 1e5 * scale < np.abs(np.linalg.eigvals(plant.A + plant.B @ F)).max())
+
     def _design(self, plant: Plant) -> "RegionalDesign":
         region, channel = self._region(plant), self.objective._channel(plant)
         low, high = region.interval()
@@ -113,7 +121,7 @@ class RegionalPlacement(Designer):
                 f"{f' ({notes[-1]})' if notes else ''}. One exists, but its poles are too "
                 "sensitive for the solver. Widen the region, or move it towards the plant's poles."
             )
-        if not (best := found[-1]).accurate:
+        if not (best := found[-1]).accurate or self._runs_away(plant, best.F):
             near = 1.01 * min(answer.bound for answer in found)
             best = min((a for a in found if a.bound <= near), key=lambda a: np.abs(a.F).max())
             warn(

@@ -1,4 +1,6 @@
 import json
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +8,12 @@ import pytest
 from ruamel.yaml import YAML
 
 import simblocks as sb
+
+
+@contextmanager
+def warnings_ignored():
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -44,6 +52,7 @@ def loop_poles():
     """The poles of a plant under a design's block, as python-control finds them."""
     control = pytest.importorskip("control")
 
+    @warnings_ignored()  # python-control's own, of deprecations in NumPy
     def poles(plant, design):
         block, dt = design.block(), plant.dt or 0
         law = control.ss([], [], [], -design.K, dt)
