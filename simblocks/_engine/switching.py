@@ -9,12 +9,10 @@ from .._spec import Array
 from . import sliding
 from .diagnosis import chattering, pile_up
 from .guards import ROUNDING, Crossing, first_fall, locate
+from .pace import Pace
 from .pieces import Fit, Pieces, fit
 from .plan import Plan
 from .state import State
-
-_WINDOW = 2000  # located events, over which their rate is judged
-_MOST_EVENTS = 1e7  # that the rest of a run may need at that rate
 
 
 class Switching:
@@ -26,7 +24,7 @@ class Switching:
         self._when, self._visits = -math.inf, dict[int, int]()
         self._fired: dict[int, float] = {}
         self._rebound: tuple[int, list[int]] | None = None  # an event, and the guards that fired it
-        self._count, self._window_start = 0, 0.0
+        self._pace = Pace(len(self._guards.mode))
         self._fitted = True
         self.limit = math.inf  # of the next stretch
 
@@ -123,7 +121,8 @@ class Switching:
         if slide is not None and side > len(slide.surfaces):
             push = crossing.guards[0] - (1 + len(slide.surfaces)) * count
             guards = [slide.surfaces[push // 2].mode]
-        modes = self._guards.mode[guards].tolist()
+        modes = sorted(self._guards.mode[guards].tolist())
+        before = float(state.z[slots.start + modes[0]])
         visits = max(self._visits.get(mode, 0) for mode in modes)  # at this same instant
         self._visits.update(dict.fromkeys(modes, visits + 1))
         if push >= 0:
@@ -136,12 +135,8 @@ class Switching:
                 state.slack[self._guards.twins(guard)] = band * 8 ** max(visits - 2, 0)
             if not visits or not sliding.enter(self._instants, self._plan.fields, state, guards):
                 self._note(state, self._instants.cross(state, guards, self._fitted), guards)
-        self._count += 1
-        hopeless = visits > 9
-        if not self._count % _WINDOW:
-            spent, self._window_start = t - self._window_start, t
-            hopeless |= spent * _MOST_EVENTS < _WINDOW * (horizon - t) and self._count > 4 * count
-        if hopeless:
+        step = float(state.z[slots.start + modes[0]]) - before
+        if visits > 9 or self._pace.is_hopeless(t, horizon, modes[0], step):
             raise chattering(self._model.owner(slots.start + self._guards.mode[guards[0]]), t)
 
     def cross_overdue(self, state: State, horizon: float) -> bool:

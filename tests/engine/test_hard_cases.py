@@ -219,6 +219,18 @@ def test_chattering_that_cannot_slide_is_named(law):
     assert info.value.time == pytest.approx(1, abs=1e-3)
 
 
+def test_chattering_that_speeds_up_without_end_is_named():
+    loop = sb.Diagram(s=sb.Sign()("y"), v=sb.Gain(-1)("s"))
+    loop["y"] = sb.StateSpace([[0, 1], [0, -1]], [0, 1], [1, 0], x0=[1, 0])("v")
+    with pytest.raises(sb.SimulationError, match="'s' chatters"):
+        sb.simulate(loop, 100)
+
+
+def test_many_events_are_no_chattering():
+    loop = sb.Diagram(x=sb.ODE(lambda t, x: min(x, 4500 - x), 1), q=sb.Quantizer(1)("x"))
+    assert sb.simulate(loop, 100)["q"][-1] == 4500
+
+
 @every_method
 def test_blow_up_is_named_and_the_partial_log_opens(method, tmp_path):
     loop = sb.Diagram(calm=sb.ODE(lambda t, x: -x, 1), x=sb.ODE(lambda t, x: x**2, 1))
