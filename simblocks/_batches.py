@@ -12,8 +12,6 @@ from ._run import Run
 from ._simulation import Collector, Job, prepare
 from ._spec import Array, convert, matrix
 
-_FEWEST, _MOST = 6, 256  # runs that are vectorised together
-
 
 def simulate_from(
     diagram: Diagram, t_end: float, starts: Mapping[str, Any], *, record: Any = (), **options: Any
@@ -25,9 +23,9 @@ def simulate_from(
 
 def run_from(job: Job, Z: Array, events: bool = True) -> Iterator[Run | SimulationError]:
     """A run, or its error, for each row of Z. Without `events`, a run need not list them."""
-    vectorised = len(Z) >= _FEWEST and batch.suits(job.plan, job.t_end)
-    for first in range(0, len(Z), _MOST):
-        part = Z[first : first + _MOST]
+    vectorised = len(Z) >= batch.FEWEST and batch.suits(job.plan, job.t_end)
+    for first in range(0, len(Z), batch.MOST):
+        part = Z[first : first + batch.MOST]
         trajectories: list[Any] = [None] * len(part)
         if vectorised:
             with np.errstate(all="ignore"):

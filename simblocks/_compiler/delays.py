@@ -4,7 +4,7 @@ import math
 
 from .._time import Periodic, rational
 from .._tracing.graph import ONE, Lag, Op
-from .._tracing.program import ancestors
+from .._tracing.program import ancestors, atoms_read
 from .tracer import Trace
 
 _MOST_STORED = 1000  # samples; beyond that, shifting them costs more than a general dead time
@@ -15,8 +15,7 @@ def resample_delays(trace: Trace) -> None:
     graph, clocks = trace.graph, {flag: ticks for ticks, flag in trace.clocks.items()}
     for lag in list(graph.lags):
         above = ancestors(graph, lag.rows, trace.holds)
-        read = set().union(*lag.rows, *(arg for atom in above for arg in graph.ops[atom].args))
-        given = read - {ONE, *above}
+        given = atoms_read(graph, lag.rows, above) - {ONE, *above}
         flags = {next(iter(graph.ops[a].args[0])) if a in trace.holds else None for a in given}
         ticks = clocks.get(flags.pop() or -1) if len(flags) == 1 else None
         if ticks is not None and not ticks.offsets[0]:

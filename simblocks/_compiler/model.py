@@ -16,7 +16,7 @@ from .._spec import Array
 from .._time import once
 from .._tracing.callbacks import Callback
 from .._tracing.graph import MODES, ONE, PARTIAL, TIME, Op, Row, Source
-from .._tracing.program import Program, ancestors
+from .._tracing.program import Program, ancestors, atoms_read
 from .delays import resample_delays
 from .flatten import Junction, flatten, missing, split_selection
 from .loops import solve_loops
@@ -255,8 +255,7 @@ class Model:
 
     def reads(self, rows: list[Row]) -> set[int]:
         """The atoms on which rows depend between ticks, through modes too."""
-        above = ancestors(self.graph, rows, self.trace.holds)
-        return set().union(*rows, *(arg for atom in above for arg in self.graph.ops[atom].args))
+        return atoms_read(self.graph, rows, ancestors(self.graph, rows, self.trace.holds))
 
     def depends(self, rows: list[Row], atoms: set[int]) -> bool:
         """Whether any of the rows depends on any of the atoms."""

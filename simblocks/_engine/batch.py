@@ -19,6 +19,7 @@ from .state import Event
 from .steppers.exact import SMALL, Mode
 from .steppers.exponential import DEGREE, TERMS
 
+FEWEST, MOST = 6, 256  # runs that are vectorised together
 _MOST_STEPS = 1500  # of one run, which bounds the memory
 _MOST_INSTANTS = 200
 _LONGEST_STRIDE = 32  # steps that are tried at a time

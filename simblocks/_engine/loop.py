@@ -17,7 +17,7 @@ from .pieces import Pieces
 from .plan import Plan
 from .recorder import Recorder
 from .state import State
-from .steppers.base import Stalled
+from .steppers.base import Stalled, Stepper
 from .steppers.exact import Exact, Unsuitable
 from .steppers.runge_kutta import RungeKutta
 from .steppers.stiff import Stiff
@@ -130,7 +130,7 @@ class Loop:
         self._switching.forget()
         self._streak = 0
 
-    def _stepper(self, name: str) -> Any:
+    def _stepper(self, name: str) -> Stepper:
         if name not in self._steppers:
             plan, tolerances = self._plan, self._tolerances
             if name == "exact":

@@ -92,11 +92,7 @@ class Recorder:
         # A signal that can be NaN is watched even if it is not recorded.
         shown = list(dict.fromkeys([*names, *(model.info if model.can_fail else ())]))
         self._program = model.signals(*shown)
-        self._recorded = (
-            sum(len(model.rows(name)) for name in shown[: len(set(names))])
-            if model.can_fail
-            else None
-        )
+        self._recorded = sum(len(model.rows(name)) for name in names) if model.can_fail else None
         self._waiting: list[Pieces] = []
         self._numbers = 0
         self._flushing = False

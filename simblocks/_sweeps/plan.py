@@ -22,7 +22,6 @@ from .tally import Layout
 from .targets import only_starts, parsed, places
 
 _TRIALS = 100  # runs that may fail to be built before the fault is taken to be the sweep's
-_FEWEST, _MOST = 6, 256  # runs of a vectorised batch
 _NUMBERS = 2**21  # that one task may return
 _MOST_OF_ONE_RUN = 10**8
 
@@ -63,8 +62,8 @@ def make_plan(study: Study, space: Space, record: Sequence[str]) -> tuple[Plan, 
         time = np.append(job.grid.times(0, samples), job.t_end)
     shapes = {n: (len(time), i.width)[: min(i.width, 2)] for n, i in job.info.items()}
     layout = Layout(len(setup.checks) + bool(verifications(setup)), shapes)
-    most = max(1, min(_MOST, _NUMBERS // (1 + sum(map(math.prod, shapes.values())))))
-    together = min(order.alike, most) >= _FEWEST and batch.suits(job.plan, job.t_end)
+    most = max(1, min(batch.MOST, _NUMBERS // (1 + sum(map(math.prod, shapes.values())))))
+    together = min(order.alike, most) >= batch.FEWEST and batch.suits(job.plan, job.t_end)
     size = most if together else 1
     plan = Plan(
         study, tuple(record), job.info, time, layout, run, values, direct, bool(starts), size, most

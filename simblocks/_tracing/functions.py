@@ -15,7 +15,7 @@ import numpy as np
 from .._spec import Array
 from .callbacks import Callback, numbers
 from .graph import ONE, Graph, Row, combine
-from .program import Program, ancestors
+from .program import Program, ancestors, atoms_read
 from .traced import Traced, Unknown, Untraceable, lift
 
 _MOST_PATHS = 64  # through a function's `if` statements
@@ -203,7 +203,7 @@ class Equation:
             return Traced(graph, callback.on(graph, rows))
         known: dict[int, Row] = {ONE: {ONE: 1.0}}
         order = ancestors(self._graph, self._rows, ())
-        read = set().union(*self._rows, *(a for atom in order for a in self._graph.ops[atom].args))
+        read = atoms_read(self._graph, self._rows, order)
         for arg, part in zip(args, self._slices, strict=True):
             if read.intersection(self._leaves[part]):
                 known.update(zip(self._leaves[part], arg.rows, strict=True))

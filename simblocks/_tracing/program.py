@@ -28,6 +28,11 @@ def ancestors(graph: Graph, rows: Iterable[Row], known: Container[int]) -> list[
     return order
 
 
+def atoms_read(graph: Graph, rows: Iterable[Row], operations: Iterable[int]) -> set[int]:
+    """The atoms in some rows, and in the arguments of the `operations` that those need."""
+    return set().union(*rows, *(arg for atom in operations for arg in graph.ops[atom].args))
+
+
 def sparse(rows: list[Row], place: Mapping[int, int], columns: int) -> Any:
     """Rows as a sparse matrix, with each atom in the column that `place` gives it."""
     from scipy.sparse import csr_array
@@ -93,7 +98,7 @@ class Program:
     ) -> None:
         order = ancestors(graph, rows, place)
         ops = graph.ops
-        used = set().union(*rows, *(arg for atom in order for arg in ops[atom].args))
+        used = atoms_read(graph, rows, order)
         known = used.difference(order)
         reads = sorted({place[atom] for atom in known})
         column = {index: i for i, index in enumerate(reads)}
