@@ -148,8 +148,14 @@ class Recorder:
         if not labels:
             return
         values = program.many(pieces.Z.T[program.reads])
+        named = np.array([bool(label.kind) for label in labels])
+        for surface in pieces.slide.surfaces if pieces.slide else ():
+            if not surface.soft:  # a signal that slides along a limit has not left it
+                values[named] = np.maximum(values, program.many(surface.far[program.reads, None]))[
+                    named
+                ]
         if self._labels is None:
-            self._labels = np.where([bool(label.kind) for label in labels], 0.0, values[:, 0])
+            self._labels = np.where(named, 0.0, values[:, 0])
         changed = values != np.concatenate([self._labels[:, None], values[:, :-1]], axis=1)
         self._labels = values[:, -1]
         for i, k in zip(*(index.tolist() for index in np.nonzero(changed)), strict=True):

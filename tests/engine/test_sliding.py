@@ -95,6 +95,18 @@ def test_backlash_behind_a_limiter_that_tracks(method):
     assert np.abs(run["gear"] - run["u"]).max() == pytest.approx(0.1, abs=1e-9)
 
 
+def test_a_clamped_controller_leaves_its_limit_when_its_output_does(method):
+    loop = sb.Diagram(
+        r=sb.Step(),
+        u=sb.PID(2, 4, upper=1.2)("r", "y"),
+        y=sb.TransferFunction(1, [2, 1])("u"),
+    )
+    events = sb.simulate(loop, 6, method=method).events
+    # On the limit y = 1.2 (1 - exp(-t / 2)), until 4 (1 - y) no longer outweighs 2 y'.
+    left = events["time"][events["kind"] == "leave upper"]
+    assert left == pytest.approx([2 * np.log(4.5)], abs=1e-9)
+
+
 def test_a_sliding_relay_gives_its_mean(method):
     loop = sb.Diagram(
         u=sb.Expression("-2 * sign(x)"),
